@@ -1,0 +1,1 @@
+"""A rig's geometry and sensor model: how they are measured, stored and judged."""

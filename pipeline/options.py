@@ -1,0 +1,50 @@
+"""Everything a caller can tell the pipeline. What is left as None is estimated from the images."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+Direction = Literal["left", "right", "above", "below"]
+Triple = tuple[float, float, float]
+
+
+class Noise(NamedTuple):
+    """Poisson-Gaussian noise: a value in 0..1 has the variance `alpha * value + variance`."""
+
+    alpha: float
+    variance: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    # Geometry
+    direction: Direction | None = None  # where the colour camera sits, seen from behind the mono camera
+    disparity: tuple[float, float] | None = None  # least and most parallax after alignment, in mono pixels
+    alignment: np.ndarray | None = None  # mono pixel -> colour pixel at zero disparity: 3x3, or an HxWx2 map of x, y
+
+    # Sensors
+    gain: float | None = None  # λ: mono light over colour light
+    response: Triple | None = None  # the mono sensor's weights for linear R, G and B
+    mono_noise: Noise | None = None  # in the input's own encoding
+    color_noise: Noise | None = None
+
+    # Linear input
+    linear: bool | tuple[bool, bool] = False  # for both frames, or as (mono, colour)
+    black_level: tuple[float, float] | None = None  # (mono, colour), in 0..1
+    white_balance: Literal["auto", "off"] | Triple = "auto"
+    color_matrix: np.ndarray | None = None  # 3x3, white-balanced camera RGB -> linear sRGB
+    tone: Literal["auto", "srgb", "linear"] = "auto"  # automatic exposure and tone curve; sRGB encoding alone; neither
+
+    # Streams
+    temporal: bool = True  # use past frames against noise and flicker
+
+    # The `paper` preset
+    candidates: int = 4  # N; 256 is every patch
+    valid_matches: int = 4  # T
+    sampling: Literal["stride", "poisson-disk"] = "stride"
+    local_gain: bool = False  # λ for each search region
+
+    denoise: bool = True
+    on_stage: Callable[[str, np.ndarray], None] | None = None  # gets each stage's name and picture (uint8 RGB)
