@@ -3,10 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from duolux.shadowing import refuse_hidden_packages
+
 if TYPE_CHECKING:
     from pipeline.restorer import Restorer, restore
 
 __all__ = ["Restorer", "restore"]
+
+refuse_hidden_packages()
 
 
 def __getattr__(name: str) -> Any:

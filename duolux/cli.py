@@ -1,0 +1,94 @@
+"""The `duolux` command: its subcommands, and how a failure becomes a message and an exit code."""
+
+import io
+import os
+import signal
+import sys
+import threading
+import traceback
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from calibration.errors import CalibrationError
+from capture.errors import CameraError, SourceError
+from duolux.errors import RunError, UsageError
+from duolux.terminal import complain
+from pipeline.errors import RestoreError
+
+BAD_INPUT = (UsageError, SourceError, CalibrationError, RestoreError)
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _name in ("demo", "restore", "devices", "init", "run", "replay", "info", "export", "recover", "calibrate"):
+    if find_spec(f"duolux.commands.{_name}"):
+        _module = import_module(f"duolux.commands.{_name}")
+        if _name == "calibrate":
+            app.add_typer(_module.app, name=_name)
+        else:
+            app.command()(getattr(_module, _name))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"duolux {version('duolux')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _duolux(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. Works with every command.")] = False,
+) -> None:
+    """Video with a mono camera's detail and a colour camera's colours. Start with `duolux demo`."""
+
+
+def explain(error: Exception) -> str:
+    """One or two sentences on an error, for someone who did not write the program."""
+    if isinstance(error, (*BAD_INPUT, CameraError, RunError)):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other programs, or use smaller frames."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return f"Unexpected {type(error).__name__}: {str(error).strip().rstrip('.')}. Add --debug to see where."
+
+
+def invoke(arguments: list[str]) -> int:
+    """Run one command line, and return its exit code."""
+    try:
+        app([argument for argument in arguments if argument != "--debug"], prog_name="duolux")
+    except SystemExit as finished:
+        return int(finished.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if "--debug" in arguments:
+            traceback.print_exc()
+        complain(explain(error))
+        return REFUSED if isinstance(error, BAD_INPUT) else FAILED
+    return 0
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe has no λ
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    code = invoke(sys.argv[1:])
+    if any(thread.name.startswith("duolux-loop") for thread in threading.enumerate()):
+        # A stop does not wait for a slow frame, and Python cannot shut down safely under a running kernel.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

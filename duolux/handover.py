@@ -1,0 +1,50 @@
+"""The bounded queue between two of the loop's threads."""
+
+from collections import deque
+from collections.abc import Iterator
+from threading import Condition
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Handover(Generic[Item]):
+    def __init__(self, capacity: int) -> None:
+        self._items: deque[Item] = deque(maxlen=capacity)
+        self._changed = Condition()
+        self._closed = False
+
+    def put(self, item: Item) -> None:
+        """Wait for room. Once closed, the item is dropped."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._closed or len(self._items) != self._items.maxlen)
+            if not self._closed:
+                self._items.append(item)
+                self._changed.notify_all()
+
+    def push(self, item: Item) -> bool:
+        """Never wait: make room by dropping the oldest item. Returns whether one was dropped."""
+        with self._changed:
+            full = len(self._items) == self._items.maxlen
+            if not self._closed:
+                self._items.append(item)
+                self._changed.notify_all()
+            return full
+
+    def close(self, *, discard: bool = False) -> None:
+        """Take no more. The reader still gets what is waiting, unless that is discarded."""
+        with self._changed:
+            self._closed = True
+            if discard:
+                self._items.clear()
+            self._changed.notify_all()
+
+    def __iter__(self) -> Iterator[Item]:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closed or self._items)
+                if not self._items:
+                    return
+                item = self._items.popleft()
+                self._changed.notify_all()
+            yield item

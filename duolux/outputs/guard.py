@@ -1,0 +1,105 @@
+"""Checks on output paths, made before any work, so that nothing is lost or overwritten."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import combinations
+from pathlib import Path
+from typing import Literal
+
+from duolux.errors import UsageError
+
+IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".ppm", ".bmp")
+VIDEO_SUFFIXES = (".mp4", ".mkv")
+_FRAME_NAME = re.compile(r"[0-9]{6,}\.png")
+
+
+def output_kind(path: Path) -> Literal["image", "video", "folder"]:
+    suffix = path.suffix.lower()
+    if suffix in IMAGE_SUFFIXES:
+        return "image"
+    if suffix in VIDEO_SUFFIXES:
+        return "video"
+    if not suffix or path.is_dir():
+        return "folder"
+    raise UsageError(
+        f"Cannot write {path}: {suffix} is not an output format. "
+        f"Use {', '.join(IMAGE_SUFFIXES + VIDEO_SUFFIXES)}, or no extension for a folder."
+    )
+
+
+def claim(path: Path, *, overwrite: bool) -> None:
+    """Make sure that the file `path` may be written, and that its folder exists."""
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder. Give the name of a file.")
+    if os.path.lexists(path) and not overwrite:
+        raise UsageError(f"{path} exists already. Choose another name, or add --overwrite.")
+    make_folder(path.parent)
+
+
+def claim_output(path: Path, *, overwrite: bool, job: str | None = None) -> None:
+    if output_kind(path) != "folder":
+        claim(path, overwrite=overwrite)
+    elif not path.is_dir():
+        if os.path.lexists(path):
+            raise UsageError(f"{path} is a file, but a name with no extension means a folder. Choose another name.")
+        make_folder(path.parent)
+    elif written_frames(path) and not overwrite and not (job and job_marker(path, job).exists()):
+        raise UsageError(f"{path} holds frames already. Choose another folder, or add --overwrite.")
+    else:
+        make_folder(path)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"Cannot make the folder {folder}: {error.strerror}. Choose another place.") from error
+    if not os.access(folder, os.W_OK):
+        raise UsageError(f"You may not write in {folder.resolve()}. Choose another place.")
+
+
+def refuse_clashes(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    for first, second in combinations(outputs, 2):
+        if _same(first, second):
+            raise UsageError(f"{first} is named for two outputs. Give each its own name.")
+    for output in outputs:
+        # A folder of frames may keep them in data/, as KITTI's do.
+        if any(_same(output, source) or _same(output, source / "data") for source in inputs):
+            raise UsageError(f"{output} is an input, and is never overwritten. Choose another name for the output.")
+        if output.is_dir() and any(
+            _same(source, frame)
+            for source in inputs
+            for frame in [output / source.name]
+            if _FRAME_NAME.fullmatch(frame.name)
+        ):
+            raise UsageError(f"{output} holds an input that the frames would replace. Choose another folder.")
+
+
+def _same(first: Path, second: Path) -> bool:
+    with suppress(OSError):
+        return first.samefile(second)
+    return first.resolve() == second.resolve()
+
+
+def written_frames(folder: Path) -> list[Path]:
+    """The files in `folder` that are named like our frames."""
+    return [path for path in folder.iterdir() if _FRAME_NAME.fullmatch(path.name)] if folder.is_dir() else []
+
+
+def job_marker(folder: Path, job: str) -> Path:
+    """An empty file that exists while `job` is unfinished in `folder`."""
+    return folder / f".unfinished-{hashlib.sha256(os.fsencode(job)).hexdigest()[:16]}"
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Give a temporary name to write to, and move it to `path` on success: a reader never sees half a file."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
