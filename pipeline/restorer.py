@@ -1,14 +1,27 @@
-"""The stages, joined."""
+"""The public face of the pipeline: checks a pair, keeps the estimates of the rig current, and runs a preset."""
 
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
 import numpy as np
 
-from pipeline.options import Direction, Options, Triple
+from pipeline.checks import checked_options, checked_pair
+from pipeline.dense import DenseStages
+from pipeline.errors import RestoreError
+from pipeline.geometry.tracker import Tracker
+from pipeline.options import Direction, Triple
+from pipeline.photometry import Photometry, light_ratio, with_given
+from pipeline.presets import EFFORTS, PRESETS
+from pipeline.raw.front import LinearFront
+from pipeline.transfer import full_scale
 
-PRESETS = ("paper", "live", "best")
+_KERNELS = threading.RLock()  # Numba's fallback thread pool aborts when two threads enter it at once
+_SURVEY_FRAMES = 16
+_SAME_SCENE = 0.6  # the least correlation between the thumbnails of consecutive frames
+_EXPOSURE_STEP = 1.08  # a jump in the ratio of light that is not the scene's doing
+_MOST_PATIENCE = 256  # frames between searches while the geometry stays lost
 
 
 @dataclass(frozen=True)
@@ -24,40 +37,119 @@ class Estimates:
 
 
 class Restorer:
+    """Restores a stream of pairs. It keeps buffers, estimates and past frames, so use one for each stream.
+
+    `options` are the fields of `pipeline.options.Options`; see docs/api.md.
+    """
+
     def __init__(self, preset: str = "live", **options: Any) -> None:
-        self.preset = preset
-        self.options = Options(**options)
-        self.estimates = Estimates()
-        self.color_scale = 1.0  # lower it, down to 0.25, to trade colour resolution for speed
-        self._shape = (1, 1)
+        if preset not in PRESETS:
+            raise RestoreError(f"There is no preset {preset!r}. Choose {', '.join(PRESETS)}.")
+        self.preset, self.options = preset, checked_options(options)
+        self.color_scale = 1.0  # 0.5 or 0.25 trades colour resolution for speed
+        self.reset()
 
-    def restore(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-        self._shape = mono.shape
-        rgb = cv2.resize(color, mono.shape[::-1]).astype(np.float32)
-        top = 1.0 if mono.dtype.kind == "f" else np.iinfo(mono.dtype).max
-        rgb *= top / (1.0 if color.dtype.kind == "f" else np.iinfo(color.dtype).max)
-        return np.clip(rgb + (mono - rgb.mean(axis=2))[..., None], 0, top).astype(mono.dtype)
-
-    def confidence(self) -> np.ndarray:
-        """Trust in the latest frame's colours: float32 in 0..1, at the colour working resolution."""
-        return np.ones(self._shape, np.float32)
+    def reset(self) -> None:
+        """Forget past frames and estimates, as after a seek."""
+        with _KERNELS:
+            self.stages: DenseStages | None = None
+            self._front = LinearFront()
+            self._sizes: tuple = ()
+            self._thumbnail = np.zeros(1)
+            self._ratio = 1.0
+            self._count = self._next_search = 0
+            self._patience = _SURVEY_FRAMES
 
     def configure(self, **options: Any) -> None:
         """Change options between frames."""
-        self.options = Options(**vars(self.options) | options)
+        with _KERNELS:
+            self.options = checked_options(vars(self.options) | options)
+            if options.keys() & {"direction", "disparity", "alignment", "linear"}:
+                self.reset()
+            elif self.stages:
+                self.stages.options = self.options
 
-    def reset(self) -> None:
-        """Forget past frames, as after a seek."""
+    @property
+    def estimates(self) -> Estimates:
+        if (stages := self.stages) is None:
+            return Estimates()
+        tracker, photometry = stages.tracker, stages.photometry
+        gain, balance = photometry.gain * self._front.gain, self._front.white_balance
+        return Estimates(tracker.direction, tracker.disparity, gain, photometry.shares, balance, tracker.drift_px)
+
+    def confidence(self) -> np.ndarray:
+        """Trust in the latest frame's colours: float32 in 0..1, at the colour working resolution."""
+        with _KERNELS:
+            return self.stages.tracker.turn(self.stages.trust.copy()) if self.stages else np.ones((1, 1), np.float32)
+
+    def restore(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
+        """`mono` (HxW) in the colours of `color` (hxwx3, RGB), as a new HxWx3 array of the mono's dtype."""
+        dtype = np.asarray(mono).dtype
+        mono, color = checked_pair(mono, color)
+        alignment = self.options.alignment
+        if alignment is not None and np.ndim(alignment) == 3 and alignment.shape[:2] != mono.shape:
+            raise RestoreError(f"The alignment map has shape {alignment.shape}; expected {(*mono.shape, 2)}.")
+        with _KERNELS:
+            if np.any(self.options.linear):
+                rgb = self._restore_encoded(*self._front.encode(mono, color, self.options))
+                rgb = self._front.finish(rgb, mono.dtype, self.options)
+            else:
+                rgb = self._restore_encoded(mono, color)
+        if self.options.on_stage:
+            self.options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / full_scale(rgb)))
+        return rgb.astype(dtype, copy=False)
+
+    def _restore_encoded(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
+        stages = self._follow(mono, color)
+        tracker = stages.tracker
+        if self.preset == "paper":
+            from pipeline.paper.method import colorize  # SciPy is slow to load
+
+            rgb, stages.trust = colorize(tracker.turn(mono), tracker.turn(color), stages)
+        else:
+            rgb = stages.colorize(tracker.turn(mono), tracker.turn(color), self.color_scale)
+        self._count += 1
+        return tracker.turn(rgb)
+
+    def _follow(self, mono: np.ndarray, color: np.ndarray) -> DenseStages:
+        """Brings the coarse estimates up to date: a new rig, a new scene, a step in exposure, or a knock."""
+        # The front end of linear input has applied λ and changed the noise.
+        linear = np.any(self.options.linear)
+        options = replace(self.options, gain=None, mono_noise=None, color_noise=None) if linear else self.options
+        ratio, cut = light_ratio(mono, color), self._is_cut(mono)
+        if self.stages is None or self._sizes != (mono.shape, color.shape):
+            tracker = Tracker(options, mono.shape, color.shape[:2])
+            self.stages = DenseStages(EFFORTS.get(self.preset, EFFORTS["live"]), options, tracker, Photometry())
+            self._sizes, self._next_search, cut = (mono.shape, color.shape), self._count, True
+        stages, tracker, step = self.stages, self.stages.tracker, ratio / self._ratio
+        stages.options, self._ratio = options, ratio
+        if cut:
+            stages.photometry = Photometry(ratio, stages.photometry.response)
+            stages.restart()
+        elif not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
+            stages.photometry = replace(stages.photometry, gain=stages.photometry.gain * step)
+        stages.photometry = with_given(stages.photometry, options)
+        if tracker.searched and (cut or self._count % _SURVEY_FRAMES == 1):
+            tracker.watch(tracker.turn(mono), tracker.turn(color), stages.photometry, afresh=cut)
+        if not tracker.searched or (tracker.lost and self._count >= self._next_search):
+            before = tracker.alignment
+            tracker.search(mono, color, stages.photometry)
+            self._patience = min(2 * self._patience, _MOST_PATIENCE) if tracker.lost else _SURVEY_FRAMES
+            self._next_search = self._count + self._patience
+            if tracker.alignment is not before:
+                stages.restart()
+        stages.lap("survey")
+        return stages
+
+    def _is_cut(self, mono: np.ndarray) -> bool:
+        step = max(1, max(mono.shape) // 96)
+        thumbnail = cv2.resize(mono[::step, ::step].astype(np.float32), (12, 12), interpolation=cv2.INTER_AREA).ravel()
+        thumbnail = (thumbnail - thumbnail.mean()) / full_scale(mono)
+        before, self._thumbnail = self._thumbnail, thumbnail
+        energy = float(np.linalg.norm(before) * np.linalg.norm(thumbnail))
+        return bool((before * thumbnail).sum() + 1e-3 < _SAME_SCENE * energy)
 
 
 def restore(mono: np.ndarray, color: np.ndarray, preset: str = "best", **options: Any) -> np.ndarray:
-    return Restorer(preset, **options).restore(mono, color)
-
-
-def is_compiled(preset: str) -> bool:
-    """Whether the preset's kernels are in Numba's cache already."""
-    return True
-
-
-def warm_up(preset: str) -> None:
-    """Compile or load every kernel that the preset can need."""
+    """Restore one pair: `mono` (HxW) in the colours of `color` (hxwx3, RGB), as HxWx3 of the mono's dtype."""
+    return Restorer(preset, **{"temporal": False} | options).restore(mono, color)

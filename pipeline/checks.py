@@ -1,0 +1,103 @@
+"""Refuses images and options that the stages cannot work on, and brings the rest to the form that they expect."""
+
+import difflib
+from dataclasses import fields
+from typing import Any, get_args
+
+import numpy as np
+
+from pipeline.errors import RestoreError
+from pipeline.options import Direction, Noise, Options
+
+MOST_PIXELS = 120_000_000
+MOST_SIDE = 30_000  # OpenCV's remap counts in 16 bits
+
+
+def checked_pair(mono: np.ndarray, color: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """C-ordered HxW and hxwx3 arrays of uint8, uint16 or float32."""
+    mono, color = np.asarray(mono), np.asarray(color)
+    if mono.ndim == 3 and color.ndim == 2:
+        raise RestoreError("The mono image has channels and the colour image has none. Give the mono image first.")
+    if mono.ndim == 3 and mono.shape[2] == 1:
+        mono = mono[..., 0]
+    if mono.ndim != 2:
+        raise RestoreError(f"The mono image has shape {mono.shape}; expected HxW. Pass a single channel.")
+    if color.ndim != 3 or color.shape[2] not in (3, 4):
+        raise RestoreError(f"The colour image has shape {color.shape}; expected HxWx3 in RGB order.")
+    return _checked("mono", mono), _checked("colour", color[..., :3])
+
+
+def _checked(name: str, image: np.ndarray) -> np.ndarray:
+    height, width = image.shape[:2]
+    if not 0 < height * width <= MOST_PIXELS or max(height, width) > MOST_SIDE:
+        raise RestoreError(
+            f"The {name} image is {width}x{height}; the limits are 1 pixel, {MOST_PIXELS // 10**6} megapixels and "
+            f"{MOST_SIDE} pixels a side. Crop or resize it."
+        )
+    if image.dtype.kind == "f":
+        low, high = image.min(), image.max()
+        if not np.isfinite([low, high]).all():
+            raise RestoreError(f"The {name} image holds NaN or infinity. Replace them, for example with nan_to_num.")
+        if high > 2:
+            raise RestoreError(f"The {name} image reaches {high:g}, but float images run from 0 to 1. Scale it.")
+        return np.clip(image, 0, 1).astype(np.float32, order="C", copy=False)
+    if image.dtype.kind != "u" or image.dtype.itemsize > 2:
+        raise RestoreError(f"The {name} image is {image.dtype}. Convert it to uint8, uint16, or float in 0..1.")
+    # A read-only array would be a new type to Numba, and compile every kernel again.
+    return np.require(image, image.dtype.newbyteorder("="), ["C", "W", "A"])
+
+
+def checked_options(given: dict[str, Any]) -> Options:
+    known = [field.name for field in fields(Options)]
+    for name in given.keys() - known:
+        nearest = difflib.get_close_matches(name, known, 1, 0)[0]
+        raise RestoreError(f"There is no option {name!r}. The nearest is {nearest!r}.")
+    options = Options(**given)
+
+    def numbers(value: Any, count: int, least: float = -np.inf) -> bool:
+        try:
+            array = np.asarray(value, float)
+        except (TypeError, ValueError):
+            return False
+        return value is None or (array.size == count and bool((np.isfinite(array) & (array >= least)).all()))
+
+    def some(value: Any, count: int) -> bool:
+        return numbers(value, count, 0) and (value is None or np.sum(value) > 0)
+
+    disparity, alignment, balance = options.disparity, options.alignment, options.white_balance
+    is_map = alignment is not None and np.ndim(alignment) == 3 and np.shape(alignment)[2] == 2
+    rules = {
+        "direction": (options.direction in (None, *get_args(Direction)), "left, right, above or below"),
+        "disparity": (
+            numbers(disparity, 2) and (disparity is None or -4096 <= disparity[0] <= disparity[1] <= 4096),
+            "the least and the most, in pixels, within ±4096",
+        ),
+        "alignment": (
+            alignment is None or is_map or (numbers(alignment, 9) and np.linalg.matrix_rank(alignment) == 3),
+            "an invertible 3x3 matrix or an HxWx2 map",
+        ),
+        "gain": (some(options.gain, 1), "a number above 0"),
+        "response": (some(options.response, 3), "three weights, none negative"),
+        "mono_noise": (numbers(options.mono_noise, 2, 0), "alpha and variance, neither negative"),
+        "color_noise": (numbers(options.color_noise, 2, 0), "alpha and variance, neither negative"),
+        "black_level": (
+            numbers(options.black_level, 2, 0) and max(options.black_level or [0]) < 1,
+            "two values in 0..1",
+        ),
+        "white_balance": (
+            balance in ("auto", "off") if isinstance(balance, str) else numbers(balance, 3, 0.01),
+            "auto, off or three gains",
+        ),
+        "color_matrix": (numbers(options.color_matrix, 9), "a 3x3 matrix"),
+        "tone": (options.tone in ("auto", "srgb", "linear"), "auto, srgb or linear"),
+        "candidates": (1 <= options.candidates <= 256, "1 to 256"),
+        "valid_matches": (1 <= options.valid_matches <= options.candidates, "1 to the number of candidates"),
+        "sampling": (options.sampling in ("stride", "poisson-disk"), "stride or poisson-disk"),
+    }
+    for name, (holds, expected) in rules.items():
+        if not holds:
+            raise RestoreError(f"The option {name} is {getattr(options, name)!r}; expected {expected}.")
+    noises: dict[str, Any] = {
+        name: Noise(*given[name]) for name in ("mono_noise", "color_noise") if given.get(name) is not None
+    }
+    return Options(**given | noises)

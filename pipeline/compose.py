@@ -1,0 +1,59 @@
+"""The output: the RGB that has the given chroma, and that the mono sensor would read as the mono frame."""
+
+import numpy as np
+from numba import prange
+
+from pipeline.lanes import formula, parallel_kernel
+from pipeline.planes import U_AXIS, V_AXIS, clip_level
+from pipeline.transfer import WHITE, f32, light_per_level, to_light
+
+_FADE_LEVELS = f32(2)  # a clipped mono pixel says nothing about its match, so colour fades out this close to white
+
+
+@formula
+def _newton_step(red: float, green: float, blue: float, grey: float, light: float, response: tuple) -> float:
+    r, g, b = clip_level(red + grey), clip_level(green + grey), clip_level(blue + grey)
+    reading = response[0] * to_light(r) + response[1] * to_light(g) + response[2] * to_light(b)
+    slope = response[0] * light_per_level(r) + response[1] * light_per_level(g) + response[2] * light_per_level(b)
+    return grey + (light - reading) / slope
+
+
+@formula
+def _compose_row(
+    mono: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    response: tuple,
+    reds: np.ndarray,
+    greens: np.ndarray,
+    blues: np.ndarray,
+) -> None:
+    for x in range(reds.size):
+        level = clip_level(mono[x])
+        strength = min((WHITE - level) / _FADE_LEVELS, f32(1))
+        across, along = u[x] * strength * U_AXIS, v[x] * strength * V_AXIS
+        red, green, blue = along + across, -along - along, along - across
+        light = to_light(level)
+        grey = level - (response[0] * red + response[1] * green + response[2] * blue)
+        grey = _newton_step(red, green, blue, grey, light, response)
+        grey = _newton_step(red, green, blue, grey, light, response)
+        reds[x], greens[x], blues[x] = clip_level(red + grey), clip_level(green + grey), clip_level(blue + grey)
+
+
+@parallel_kernel
+def compose(
+    mono: np.ndarray, chroma: np.ndarray, response: tuple, from_levels: float, rounding: float, rgb: np.ndarray
+) -> None:
+    """`rgb` holds rows of interleaved channels (H x 3W), of any dtype."""
+    height, width = rgb.shape[0], rgb.shape[1] // 3
+    scale, half = f32(from_levels), f32(rounding)
+    for band in prange((height + 15) // 16):
+        shares = f32(response[0]), f32(response[1]), f32(response[2])
+        reds, greens, blues = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
+        for y in range(band * 16, min(band * 16 + 16, height)):
+            _compose_row(mono[y], chroma[0, y], chroma[1, y], shares, reds, greens, blues)
+            row = rgb[y]
+            for x in range(width):
+                row[3 * x] = reds[x] * scale + half
+                row[3 * x + 1] = greens[x] * scale + half
+                row[3 * x + 2] = blues[x] * scale + half

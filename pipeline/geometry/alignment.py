@@ -1,0 +1,67 @@
+"""The map from a mono pixel to the colour pixel that shows the same point at zero disparity."""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+SWAP_AXES = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
+BEND_TERMS = 10
+
+
+def bend_terms(x: np.ndarray, y: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """The cubic's terms in order of degree, at mono pixels. The first three are a shift, a roll and a zoom."""
+    half = max(size) / 2
+    x, y = np.broadcast_arrays(np.clip((x - size[1] / 2) / half, -1.1, 1.1), (y - size[0] / 2) / half)
+    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y, x * x * x, x * x * y, x * y * y, y * y * y], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """`base` is a 3x3 homography or an HxWx2 map. A cubic, `bend`, first moves each pixel across the rows."""
+
+    size: tuple[int, int]  # of the mono frame: height, width
+    base: np.ndarray
+    bend: np.ndarray = field(default_factory=lambda: np.zeros(BEND_TERMS))
+
+    @classmethod
+    def plain(cls, size: tuple[int, int], color_size: tuple[int, int]) -> "Alignment":
+        """The same field of view; where the aspect ratios differ, the same width of it."""
+        across, down = color_size[1] / size[1], color_size[0] / size[0]
+        if abs(down / across - 1) > 0.02 + 1 / min(color_size):
+            down = across
+        left, top = (color_size[1] - 1 - across * (size[1] - 1)) / 2, (color_size[0] - 1 - down * (size[0] - 1)) / 2
+        return cls(size, np.array([[across, 0, left], [0, down, top], [0, 0, 1]]))
+
+    def turned(self) -> "Alignment":
+        """The base, for both frames transposed."""
+        base = SWAP_AXES @ self.base @ SWAP_AXES if self.base.ndim == 2 else self.base.transpose(1, 0, 2)[..., ::-1]
+        return Alignment((self.size[1], self.size[0]), np.ascontiguousarray(base))
+
+    def locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Colour x, y (in a last axis) for 2-D arrays of mono x and y."""
+        x, y = np.broadcast_arrays(x, y + bend_terms(x, y, self.size) @ self.bend)
+        if self.base.ndim == 2:
+            points = np.stack([x, y, np.ones_like(x)], axis=-1) @ self.base.T
+            return points[..., :2] / points[..., 2:]
+        # Past its border the map goes on straight.
+        inside = np.clip(x, 0, self.size[1] - 1), np.clip(y, 0, self.size[0] - 1)
+        border = self._look_up(*inside)
+        return 2 * border - self._look_up(2 * inside[0] - x, 2 * inside[1] - y)
+
+    def _look_up(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return cv2.remap(self.base, x.astype("f4"), y.astype("f4"), cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+    def grid(self) -> np.ndarray:
+        """Where a 9x9 lattice over the mono frame lands."""
+        return self.locate(np.linspace(0, self.size[1] - 1, 9)[None], np.linspace(0, self.size[0] - 1, 9)[:, None])
+
+    def zoom(self) -> float:
+        """Colour pixels for each mono pixel, at the centre."""
+        steps = np.array([[-8.0, 8.0]])
+        left, right = self.locate(self.size[1] / 2 + steps, np.full((1, 2), self.size[0] / 2))[0]
+        return float(np.hypot(*(right - left))) / 16
+
+    def distance_px(self, other: "Alignment") -> float:
+        """The root mean square difference across the rows, in mono pixels."""
+        return float(np.sqrt(np.mean((self.grid() - other.grid())[..., 1] ** 2))) / self.zoom()

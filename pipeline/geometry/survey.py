@@ -1,0 +1,63 @@
+"""A coarse match over a wide range: how well an alignment explains a pair, and which disparities the scene holds."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from pipeline.geometry.alignment import Alignment
+from pipeline.geometry.warp import Warp
+from pipeline.match import match
+from pipeline.photometry import Photometry
+from pipeline.planes import Buffers, canvas_shape, pyramid, unpack_mono
+from pipeline.transfer import full_scale
+
+_LONG_SIDE = 400
+_REACH = 0.25  # of the frame's long side, to either side
+_CELL = 4
+_DISTINCT = 0.45  # a sure match costs less than this share of its cell's mean over all shifts
+_LEAST_REGION = 8  # cells; smaller islands of like disparity are taken for chance
+
+
+class Survey(NamedTuple):
+    fit: float  # 0..1, higher for a better alignment
+    disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
+    median: float
+
+
+class Surveyor:
+    def __init__(self) -> None:
+        self._buffers = Buffers()
+        self._warp: Warp | None = None
+
+    def survey(self, mono: np.ndarray, color: np.ndarray, alignment: Alignment, photometry: Photometry) -> Survey:
+        warp = self._warp
+        if warp is None or warp.alignment is not alignment:
+            level = max(
+                0, math.ceil(math.log2(max(mono.shape) / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom())) - 1
+            )
+            reach = _REACH * max(mono.shape)
+            warp = self._warp = Warp(alignment, color.shape[:2], level, (-reach, reach))
+        plane = self._buffers("mono", (1, *canvas_shape(mono.shape)))
+        unpack_mono(mono, 255 / full_scale(mono), plane[0])
+        small = pyramid(plane, warp.level, self._buffers, "mono")[-1][0]
+        luma = warp.planes(warp.apply(color, cv2.INTER_LINEAR), photometry, self._buffers)[0]
+        matches = match(small, luma, warp.seen, shifts=warp.shifts, cell=_CELL, noise=2.0, buffers=self._buffers)
+
+        whole = np.clip(np.rint(matches.shift), 0, warp.shifts - 1).astype(np.int16)
+        best = matches.costs[np.arange(whole.size), whole.ravel()]
+        relative = ((best + 16) / (matches.costs[:, ::5].mean(axis=1) + 16)).reshape(whole.shape)
+        inside = np.s_[: max(1, warp.size[0] // _CELL), : max(1, warp.size[1] // _CELL)]
+        fit = float(np.maximum(1 - relative[inside], 0).mean())
+        sure = np.where((relative < _DISTINCT) & (matches.visible > 0.5), whole, -9).astype(np.int16)[inside].copy()
+        cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
+        found = (warp.origin - sure[sure >= 0].astype(float)) * 2**warp.level
+        if not found.size:
+            return Survey(fit, None, 0.0)
+        # Repeated patterns also match far from the rest of the scene, but only in small patches.
+        values, counts = np.unique(found, return_counts=True)
+        cluster = np.concatenate([[0], np.cumsum(np.diff(values) > 0.03 * max(mono.shape) + 2**warp.level)])
+        values = values[np.bincount(cluster, counts)[cluster] >= 0.01 * found.size]
+        margin = 2**warp.level + 0.05 * np.ptp(values)
+        return Survey(fit, (float(values[0] - margin), float(values[-1] + margin)), float(np.median(found)))

@@ -1,0 +1,94 @@
+"""Measures noise in the cosine spectra of a few hundred patches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pipeline.dct import BASIS, FREQUENCY
+from pipeline.lanes import PATCH
+from pipeline.options import Noise
+
+_SAMPLES = 900
+_LEVELS = np.arange(256)
+_FINEST = FREQUENCY >= 9  # scenes hold little here, and lenses pass less
+_FLAT_SHARE = 0.25
+_LEAST_VARIANCE = 0.02  # squared levels; keeps quotients finite
+
+
+class Spectrum(NamedTuple):
+    """Noise in squared levels: `variance` for each cosine coefficient, times `by_level` for the patch's brightness."""
+
+    variance: np.ndarray  # 8x8
+    by_level: np.ndarray  # 256
+
+    @property
+    def sigma(self) -> float:
+        return float(np.sqrt(self.variance.mean()))
+
+    @classmethod
+    def white(cls, noise: Noise, level: float) -> "Spectrum":
+        """`level` is the picture's typical brightness, at which `by_level` is 1."""
+        by_level = np.maximum(noise.alpha * _LEVELS * 255 + noise.variance * 255**2, _LEAST_VARIANCE)
+        typical = by_level[int(np.clip(level, 0, 255))]
+        return cls(np.full((PATCH, PATCH), typical, "f4"), (by_level / typical).astype("f4"))
+
+    def towards(self, other: "Spectrum", share: float) -> "Spectrum":
+        return Spectrum(*(mine + (theirs - mine) * np.float32(share) for mine, theirs in zip(self, other, strict=True)))
+
+
+SILENCE = Spectrum.white(Noise(0, 0), 0)
+
+
+def _patches(plane: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """An even sample of the patches inside the top left `size` of a canvas."""
+    height, width = max(size[0], PATCH), max(size[1], PATCH)
+    step = max(PATCH // 2, int((height * width / _SAMPLES) ** 0.5))
+    return sliding_window_view(plane[:height, :width], (PATCH, PATCH))[::step, ::step].reshape(-1, PATCH, PATCH)
+
+
+def _energies(patches: np.ndarray) -> np.ndarray:
+    return np.square(BASIS @ patches @ BASIS.T)
+
+
+def _flattest_by_level(levels: np.ndarray, roughness: np.ndarray) -> list[np.ndarray]:
+    """The flattest patches in each quarter of the range of brightness."""
+    groups = np.array_split(np.argsort(levels), max(1, min(4, len(levels) // 60)))
+    return [group[np.argsort(roughness[group])[: int(len(group) * _FLAT_SHARE) + 1]] for group in groups]
+
+
+def estimate_noise(plane: np.ndarray, size: tuple[int, int]) -> Noise:
+    """White Poisson-Gaussian noise of a plane of levels, from the finest detail of its flattest unclipped patches."""
+    patches = _patches(plane, size)
+    levels = patches.mean(axis=(1, 2))
+    usable = (levels > 2) & (levels < 250)
+    if not usable.any():
+        return Noise(0.0, 0.0)
+    levels, energies = levels[usable], _energies(patches[usable])
+    finest = energies[:, _FINEST].mean(axis=1)
+    groups = _flattest_by_level(levels, energies[:, ~_FINEST & (FREQUENCY > 2)].mean(axis=1))
+    x, y = (np.array([np.median(values[group]) for group in groups]) for values in (levels, finest))
+    slope = np.polyfit(x, y, 1)[0] if np.ptp(x) > 20 else 0.0
+    slope = float(np.clip(slope, 0, np.median(y / x)))
+    # Texture only adds to the estimate, so the line goes through the lower groups.
+    return Noise(slope / 255, max(float(np.quantile(y - slope * x, 0.25)), 0.0) / 255**2)
+
+
+def residual_spectrum(mono: np.ndarray, error: np.ndarray, trust: np.ndarray, size: tuple[int, int]) -> Spectrum | None:
+    """The noise in the luma error of matched pixels. The scene cancels there, so even blotchy noise shows as it is."""
+    guides, errors = _patches(mono, size), _patches(error, size)
+    levels = guides.mean(axis=(1, 2))
+    usable = (_patches(trust, size).mean(axis=(1, 2)) > 0.8) & (levels < 250)
+    if usable.sum() < 4:
+        return None
+    levels, energies = levels[usable], _energies(errors[usable])
+    groups = _flattest_by_level(levels, guides[usable].var(axis=(1, 2)))
+    power = energies[:, FREQUENCY > 0].mean(axis=1) + _LEAST_VARIANCE
+    x, y = (np.array([np.median(values[group]) for group in groups]) for values in (levels, power))
+    flat = np.concatenate(groups)
+    shape = (energies[flat] / power[flat, None, None]).mean(axis=0)
+    by_band = np.bincount(FREQUENCY.flat, shape.flat) / np.bincount(FREQUENCY.flat)
+    bands = np.clip(FREQUENCY, 2, 12)  # the lowest frequencies also hold differences in shading
+    typical = np.median(y)
+    variance = np.maximum(by_band[bands] * typical, _LEAST_VARIANCE)
+    return Spectrum(variance.astype("f4"), np.interp(_LEVELS, x, y / typical).astype("f4"))

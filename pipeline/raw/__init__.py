@@ -1,0 +1,1 @@
+"""Linear sensor data: what has to happen before and after the stages, which work on sRGB levels."""
