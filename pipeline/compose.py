@@ -24,13 +24,15 @@ def _compose_row(
     u: np.ndarray,
     v: np.ndarray,
     response: tuple,
+    dark: float,
     reds: np.ndarray,
     greens: np.ndarray,
     blues: np.ndarray,
 ) -> None:
     for x in range(reds.size):
         level = clip_level(mono[x])
-        strength = min((WHITE - level) / _FADE_LEVELS, f32(1))
+        lit = (level * level) * (level * level) + f32(1e-6)
+        strength = min((WHITE - level) / _FADE_LEVELS, f32(1)) * lit / (lit + dark)
         across, along = u[x] * strength * U_AXIS, v[x] * strength * V_AXIS
         red, green, blue = along + across, -along - along, along - across
         light = to_light(level)
@@ -42,16 +44,22 @@ def _compose_row(
 
 @parallel_kernel
 def compose(
-    mono: np.ndarray, chroma: np.ndarray, response: tuple, from_levels: float, rounding: float, rgb: np.ndarray
+    mono: np.ndarray,
+    chroma: np.ndarray,
+    response: tuple,
+    dark_level: float,
+    from_levels: float,
+    rounding: float,
+    rgb: np.ndarray,
 ) -> None:
-    """`rgb` holds rows of interleaved channels (H x 3W), of any dtype."""
+    """`rgb` holds rows of interleaved channels (H x 3W), of any dtype. Colour is halved at `dark_level`."""
     height, width = rgb.shape[0], rgb.shape[1] // 3
     scale, half = f32(from_levels), f32(rounding)
     for band in prange((height + 15) // 16):
         shares = f32(response[0]), f32(response[1]), f32(response[2])
         reds, greens, blues = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
         for y in range(band * 16, min(band * 16 + 16, height)):
-            _compose_row(mono[y], chroma[0, y], chroma[1, y], shares, reds, greens, blues)
+            _compose_row(mono[y], chroma[0, y], chroma[1, y], shares, f32(dark_level**4), reds, greens, blues)
             row = rgb[y]
             for x in range(width):
                 row[3 * x] = reds[x] * scale + half

@@ -17,6 +17,7 @@ from pipeline.motion import estimate_motion
 from pipeline.noise import SILENCE, Spectrum, estimate_noise, residual_spectrum
 from pipeline.options import Options
 from pipeline.photometry import Photometry, fit_photometry
+from pipeline.pictures import stage_pictures
 from pipeline.planes import Buffers, canvas_shape, pyramid, unpack_mono
 from pipeline.presets import Effort
 from pipeline.propagate import propagate
@@ -26,7 +27,7 @@ from pipeline.seed import seed
 from pipeline.transfer import f32, full_scale
 from pipeline.upsample import upsample
 
-CLEAN_SIGMA = 1.5  # levels; a mono frame with less noise is left alone
+CLEAN_SIGMA = 1.8  # levels; a mono frame with less noise is left alone
 CHROMA_NOISE = 1.0  # in each chroma plane, for a unit in each of R, G and B
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
 _UPKEEP_FRAMES = 8  # each estimate is renewed this often, on a frame of its own
@@ -46,11 +47,12 @@ class DenseStages:
         self._past_guides: list[np.ndarray] = []
         self._age = 0
 
-    def restart(self) -> None:
+    def restart(self, photometry: Photometry) -> None:
         """Treat the next frame as the first of a new scene."""
-        self._age, self._past_guides = 0, []
+        self.photometry, self._age, self._past_guides = photometry, 0, []
 
-    def colorize(self, mono: np.ndarray, color: np.ndarray, color_scale: float) -> np.ndarray:
+    def colorize(self, mono: np.ndarray, color: np.ndarray, color_scale: float, dark_level: float = 0.0) -> np.ndarray:
+        """Colour fades to neutral under `dark_level`."""
         buffers, effort = self._buffers, self.effort
         level = self._working_level(mono.shape, color_scale)
         planes, motion, past_guide = self._prepare_mono(mono, level)
@@ -93,13 +95,24 @@ class DenseStages:
         rgb = np.empty((*mono.shape, 3), mono.dtype)
         rounding = 0.0 if mono.dtype.kind == "f" else 0.5
         compose(
-            planes[0][0], chroma, self.photometry.shares, full_scale(mono) / 255, rounding, rgb.reshape(len(rgb), -1)
+            planes[0][0],
+            chroma,
+            self.photometry.shares,
+            dark_level,
+            full_scale(mono) / 255,
+            rounding,
+            rgb.reshape(len(rgb), -1),
         )
         self.lap("compose")
         if self.options.on_stage:
             self._show_stages(guide, scribbles, seeded, warp.size)
         self._age += 1
         return rgb
+
+    def estimate(self, mono: np.ndarray, color: np.ndarray) -> None:
+        """Renew alignment and photometry alone, for a preset that does its own colouring."""
+        level = self._working_level(mono.shape, 1.0)
+        self._settle(self._prepare_mono(mono, level)[0][level][0], color, level)
 
     def _working_level(self, size: tuple[int, ...], color_scale: float) -> int:
         """How often the mono frame is halved for the work on colour: to the colour frame's resolution, or lower."""
@@ -115,8 +128,10 @@ class DenseStages:
         plane = buffers(f"mono {turn}", (1, *canvas_shape(mono.shape)))
         unpack_mono(mono, 255 / full_scale(mono), plane[0])
         if self._age % _UPKEEP_FRAMES == 0:
-            measured = self.options.mono_noise or estimate_noise(plane[0], mono.shape)
-            spectrum = Spectrum.white(measured, float(plane[0, ::16, ::16].mean()))
+            given = self.options.mono_noise
+            spectrum = (
+                Spectrum.white(given, plane[0, ::16, ::16].mean()) if given else estimate_noise(plane[0], mono.shape)
+            )
             self._mono_noise = self._mono_noise.towards(spectrum, _UPKEEP_SHARE if self._age else 1)
         planes = pyramid(plane, level + _MOTION_LEVELS, buffers, f"mono {turn} half")
         self.lap("unpack mono")
@@ -140,7 +155,7 @@ class DenseStages:
     ) -> tuple[Warp, np.ndarray, np.ndarray, Matches]:
         warp = self.tracker.warp(color.shape[:2], level)
         warped = warp.apply(color, cv2.INTER_LANCZOS4 if self.effort.refine else cv2.INTER_CUBIC)
-        planes = warp.planes(warped, self.photometry, self._buffers)
+        planes = warp.planes(warped, self.photometry, self._buffers, self._luma_noise)
         self.lap("align and unpack colour")
         sigma = self._luma_noise.sigma
         matches = match(guide, planes[0], warp.seen, shifts=warp.shifts, cell=cell, noise=sigma, buffers=self._buffers)
@@ -157,8 +172,7 @@ class DenseStages:
         """Match a new scene a few times over, until alignment, photometry and noise agree with it."""
         warp = self.tracker.warp(color.shape[:2], level)
         luma = warp.planes(warp.apply(color), self.photometry, self._buffers)[0]
-        first_guess = estimate_noise(luma[:, max(warp.origin, 0) :], warp.size)
-        self._luma_noise = Spectrum.white(first_guess, float(guide[::16, ::16].mean()))
+        self._luma_noise = estimate_noise(luma[:, warp.left :], warp.size)
         for attempt in range(5):
             warp, warped, planes, matches = self._match(guide, color, level, cell=4)
             self._fit_photometry(guide, warp, warped, matches, share=1)
@@ -209,16 +223,12 @@ class DenseStages:
 
         def picture(chroma: np.ndarray) -> np.ndarray:
             rgb = np.empty((*size, 3), np.uint8)
-            compose(guide, np.ascontiguousarray(chroma), self.photometry.shares, 1.0, 0.5, rgb.reshape(size[0], -1))
+            compose(
+                guide, np.ascontiguousarray(chroma), self.photometry.shares, 0.0, 1.0, 0.5, rgb.reshape(size[0], -1)
+            )
             return rgb
 
-        trusted = (self.trust > 0.5)[..., None]
-        first = picture(scribbles[:2])
-        pictures = {
-            "first-estimate": first,
-            "outliers": np.where(trusted, first // 2, np.array([255, 0, 0], np.uint8)),
-            "scribbles": picture(scribbles[:2] * (scribbles[2] > 0.5)),
-            "seeds": picture(seeded) * ~trusted,
-        }
-        for name, rgb in pictures.items():
-            self.options.on_stage(name, self.tracker.turn(rgb))
+        holes = self.trust < 0.5
+        first, filled = picture(scribbles[:2]), picture(seeded)
+        for name, rgb in stage_pictures(first, filled, occluded=holes, ambiguous=np.zeros_like(holes), seeds=holes):
+            self.options.on_stage(name, rgb)

@@ -40,7 +40,7 @@ class Spectrum(NamedTuple):
 SILENCE = Spectrum.white(Noise(0, 0), 0)
 
 
-def _patches(plane: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def _patches(plane: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     """An even sample of the patches inside the top left `size` of a canvas."""
     height, width = max(size[0], PATCH), max(size[1], PATCH)
     step = max(PATCH // 2, int((height * width / _SAMPLES) ** 0.5))
@@ -52,26 +52,24 @@ def _energies(patches: np.ndarray) -> np.ndarray:
 
 
 def _flattest_by_level(levels: np.ndarray, roughness: np.ndarray) -> list[np.ndarray]:
-    """The flattest patches in each quarter of the range of brightness."""
-    groups = np.array_split(np.argsort(levels), max(1, min(4, len(levels) // 60)))
+    """The flattest patches in each part of the range of brightness."""
+    groups = np.array_split(np.argsort(levels), max(1, min(6, len(levels) // 60)))
     return [group[np.argsort(roughness[group])[: int(len(group) * _FLAT_SHARE) + 1]] for group in groups]
 
 
-def estimate_noise(plane: np.ndarray, size: tuple[int, int]) -> Noise:
-    """White Poisson-Gaussian noise of a plane of levels, from the finest detail of its flattest unclipped patches."""
+def estimate_noise(plane: np.ndarray, size: tuple[int, ...]) -> Spectrum:
+    """White noise of a plane of levels, from the finest detail of its flattest unclipped patches."""
     patches = _patches(plane, size)
     levels = patches.mean(axis=(1, 2))
     usable = (levels > 2) & (levels < 250)
     if not usable.any():
-        return Noise(0.0, 0.0)
+        return SILENCE
     levels, energies = levels[usable], _energies(patches[usable])
-    finest = energies[:, _FINEST].mean(axis=1)
+    finest = energies[:, _FINEST].mean(axis=1) + _LEAST_VARIANCE
     groups = _flattest_by_level(levels, energies[:, ~_FINEST & (FREQUENCY > 2)].mean(axis=1))
     x, y = (np.array([np.median(values[group]) for group in groups]) for values in (levels, finest))
-    slope = np.polyfit(x, y, 1)[0] if np.ptp(x) > 20 else 0.0
-    slope = float(np.clip(slope, 0, np.median(y / x)))
-    # Texture only adds to the estimate, so the line goes through the lower groups.
-    return Noise(slope / 255, max(float(np.quantile(y - slope * x, 0.25)), 0.0) / 255**2)
+    typical = np.median(y)
+    return Spectrum(np.full((PATCH, PATCH), typical, "f4"), np.interp(_LEVELS, x, y / typical).astype("f4"))
 
 
 def residual_spectrum(mono: np.ndarray, error: np.ndarray, trust: np.ndarray, size: tuple[int, int]) -> Spectrum | None:

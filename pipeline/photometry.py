@@ -8,7 +8,7 @@ from pipeline.options import Options, Triple
 from pipeline.transfer import decode, encode, full_scale
 
 # A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
-KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (0.299, 0.587, 0.114), (1 / 3, 1 / 3, 1 / 3)])
+KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
 LEANING = 30.0  # levels of misfit that a departure of 1 from the known response is worth
 _LEAST_SAMPLES = 40
 _MOST_SHADING = 0.4  # of λ, for each term
@@ -39,18 +39,31 @@ class Photometry:
         return (np.stack(terms, axis=1) * self.gain).astype("f4")
 
 
-def light_ratio(mono: np.ndarray, color: np.ndarray) -> float:
+def light_ratio(mono: np.ndarray, color: np.ndarray, response: np.ndarray) -> float:
     """λ without matching: the ratio of the frames' light over the ranks of brightness that neither clips."""
 
     def ranked(image: np.ndarray) -> np.ndarray:
-        step = max(1, int((image.shape[0] * image.shape[1] / 3000) ** 0.5))
-        light = decode(image[step // 2 :: step, step // 2 :: step] / np.float32(full_scale(image)))
-        ordered = np.sort((light if image.ndim == 2 else light @ KNOWN_RESPONSES[1]).ravel())
+        step = max(1, int((image.shape[0] * image.shape[1] / 2000) ** 0.5))
+        light = decode(image[::step, ::step] / np.float32(full_scale(image)))
+        ordered = np.sort((light if image.ndim == 2 else light @ response).ravel())
         return ordered[(np.linspace(0.05, 0.95, 64) * ordered.size).astype(int)]
 
     mono_light, color_light = ranked(mono), ranked(color)
     usable = (mono_light < 0.9) & (color_light < 0.9)
     return float(np.clip((mono_light[usable].sum() + 1e-3) / (color_light[usable].sum() + 1e-3), 1 / 64, 64))
+
+
+def luminance_gain(mono: np.ndarray, color: np.ndarray, photometry: Photometry) -> float:
+    """λ for a method that takes the mono frame as luminance."""
+    return (
+        photometry.gain * light_ratio(mono, color, KNOWN_RESPONSES[0]) / light_ratio(mono, color, photometry.response)
+    )
+
+
+def first_guesses(mono: np.ndarray, color: np.ndarray, options: Options) -> list[Photometry]:
+    """One for each known response, before anything is matched."""
+    responses = KNOWN_RESPONSES if options.response is None else [with_given(Photometry(), options).response]
+    return [with_given(Photometry(light_ratio(mono, color, response), response), options) for response in responses]
 
 
 def with_given(photometry: Photometry, options: Options) -> Photometry:
@@ -68,10 +81,8 @@ def fit_photometry(
     per_light = 112 * np.maximum(mono, 0.003) ** (-7 / 12)  # levels for each unit of light
     terms = np.hstack([places, places**2])
     candidates = KNOWN_RESPONSES if options.response is None else [with_given(start, options).response]
-    fits = [_fit_gain(mono, color @ response, terms, per_light) for response in candidates]
-    best = int(np.argmin([misfit for misfit, *_ in fits]))
-    misfit, gains, weights = fits[best]
-    response = candidates[best]
+    response = min(candidates, key=lambda known: _plain_misfit(mono, color @ known, per_light))
+    misfit, gains, weights = _fit_gain(mono, color @ response, terms, per_light)
     if options.response is None:
         scale = gains[0] + terms @ gains[1:]
         columns = np.hstack([color * scale[:, None], terms * mono[:, None]]) * per_light[:, None]
@@ -88,6 +99,11 @@ def fit_photometry(
     powers = np.vander(luma, 3, increasing=True)
     tone = np.linalg.solve(powers.T * weights @ powers + 1e-4 * np.eye(3), powers.T * weights @ (encode(mono) - luma))
     return Photometry(gain, response, shading, tone * (255, 1, 1 / 255))
+
+
+def _plain_misfit(mono: np.ndarray, luma: np.ndarray, per_light: np.ndarray) -> float:
+    error = (mono - luma * np.median(mono / np.maximum(luma, 1e-6))) * per_light
+    return float(np.minimum(np.abs(error), 20).mean())
 
 
 def _fit_gain(mono: np.ndarray, luma: np.ndarray, terms: np.ndarray, per_light: np.ndarray) -> tuple:

@@ -10,7 +10,7 @@ import numpy as np
 from numba import prange
 
 from pipeline.lanes import PATCH, formula, kernel, load_patch, parallel_kernel
-from pipeline.transfer import WHITE, f32, to_level, to_light
+from pipeline.transfer import HEADROOM, WHITE, f32, to_level, to_light
 
 U_AXIS, V_AXIS = f32(2**-0.5), f32(6**-0.5)
 _BAND = 8
@@ -88,17 +88,31 @@ def unpack_mono(image: np.ndarray, to_levels: float, plane: np.ndarray) -> None:
         extend(row, 0, width)
 
 
+@formula
+def _unclipped(level: float, black: float, white: float) -> float:
+    return black if level <= 0 else white if level > f32(254.9) else level
+
+
 @parallel_kernel
 def unpack_color(
-    image: np.ndarray, to_levels: float, left: int, response: tuple, gains: np.ndarray, tone: tuple, planes: np.ndarray
+    image: np.ndarray,
+    to_levels: float,
+    left: int,
+    response: tuple,
+    gains: np.ndarray,
+    tone: tuple,
+    beyond: tuple,
+    planes: np.ndarray,
 ) -> None:
     """RGB rows (h x 3w) to luma, u and v (3xHxW), starting at column `left`.
 
     λ is a quadratic along each row, with coefficients `gains[y]`. `tone` is a quadratic added to the luma.
+    `beyond` holds the levels that stand in for a clipped black and a clipped white.
     """
     height, width = image.shape[0], image.shape[1] // 3
     red_share, green_share, blue_share = f32(response[0]), f32(response[1]), f32(response[2])
     scale, lift, tilt, bend = f32(to_levels), f32(tone[0]), f32(1 + tone[1]), f32(tone[2])
+    black, white = f32(beyond[0]), f32(beyond[1])
     for y in prange(planes.shape[1]):
         source = image[min(np.intp(y), height - 1)]
         luma, u, v = planes[0, y, left:], planes[1, y, left:], planes[2, y, left:]
@@ -108,10 +122,12 @@ def unpack_color(
         for x in range(width):
             column = f32(np.int32(x + left))
             gain = max((square * column + linear) * column + constant, f32(0))
-            r, g, b = gain * to_light(scale * luma[x]), gain * to_light(scale * u[x]), gain * to_light(scale * v[x])
-            level = to_level(min(red_share * r + green_share * g + blue_share * b, f32(1)))
-            red, green, blue = to_level(min(r, f32(1))), to_level(min(g, f32(1))), to_level(min(b, f32(1)))
-            luma[x] = min((bend * level + tilt) * level + lift, WHITE)
+            r = gain * to_light(_unclipped(scale * luma[x], black, white))
+            g = gain * to_light(_unclipped(scale * u[x], black, white))
+            b = gain * to_light(_unclipped(scale * v[x], black, white))
+            level = to_level(min(red_share * r + green_share * g + blue_share * b, HEADROOM))
+            red, green, blue = to_level(min(r, HEADROOM)), to_level(min(g, HEADROOM)), to_level(min(b, HEADROOM))
+            luma[x] = min((bend * level + tilt) * level + lift, white)
             u[x], v[x] = (red - blue) * U_AXIS, (red - green - green + blue) * V_AXIS
         for plane in range(3):
             extend(planes[plane, y], left, left + width)

@@ -12,7 +12,7 @@ from pipeline.dense import DenseStages
 from pipeline.errors import RestoreError
 from pipeline.geometry.tracker import Tracker
 from pipeline.options import Direction, Triple
-from pipeline.photometry import Photometry, light_ratio, with_given
+from pipeline.photometry import Photometry, first_guesses, light_ratio, luminance_gain, with_given
 from pipeline.presets import EFFORTS, PRESETS
 from pipeline.raw.front import LinearFront
 from pipeline.transfer import full_scale
@@ -102,12 +102,17 @@ class Restorer:
     def _restore_encoded(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
         stages = self._follow(mono, color)
         tracker = stages.tracker
+        mono, color = tracker.turn(mono), tracker.turn(color)
+        if show := self.options.on_stage:
+            stages.options = replace(stages.options, on_stage=lambda name, picture: show(name, tracker.turn(picture)))
         if self.preset == "paper":
             from pipeline.paper.method import colorize  # SciPy is slow to load
 
-            rgb, stages.trust = colorize(tracker.turn(mono), tracker.turn(color), stages)
+            stages.estimate(mono, color)
+            gain = stages.options.gain or luminance_gain(mono, color, stages.photometry)
+            rgb, stages.trust = colorize(mono, color, tracker.warp(color.shape[:2], 0), gain, stages.options)
         else:
-            rgb = stages.colorize(tracker.turn(mono), tracker.turn(color), self.color_scale)
+            rgb = stages.colorize(mono, color, self.color_scale, self._front.dark_level)
         self._count += 1
         return tracker.turn(rgb)
 
@@ -116,28 +121,27 @@ class Restorer:
         # The front end of linear input has applied λ and changed the noise.
         linear = np.any(self.options.linear)
         options = replace(self.options, gain=None, mono_noise=None, color_noise=None) if linear else self.options
-        ratio, cut = light_ratio(mono, color), self._is_cut(mono)
+        ratio, cut = light_ratio(mono, color, Photometry().response), self._is_cut(mono)
         if self.stages is None or self._sizes != (mono.shape, color.shape):
             tracker = Tracker(options, mono.shape, color.shape[:2])
             self.stages = DenseStages(EFFORTS.get(self.preset, EFFORTS["live"]), options, tracker, Photometry())
-            self._sizes, self._next_search, cut = (mono.shape, color.shape), self._count, True
+            self._sizes = mono.shape, color.shape
         stages, tracker, step = self.stages, self.stages.tracker, ratio / self._ratio
         stages.options, self._ratio = options, ratio
-        if cut:
-            stages.photometry = Photometry(ratio, stages.photometry.response)
-            stages.restart()
-        elif not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
+        if not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
             stages.photometry = replace(stages.photometry, gain=stages.photometry.gain * step)
         stages.photometry = with_given(stages.photometry, options)
-        if tracker.searched and (cut or self._count % _SURVEY_FRAMES == 1):
-            tracker.watch(tracker.turn(mono), tracker.turn(color), stages.photometry, afresh=cut)
+        if tracker.searched and cut:
+            stages.restart(tracker.watch(mono, color, first_guesses(mono, color, options), afresh=True))
+        elif tracker.searched and self._count % _SURVEY_FRAMES == _SURVEY_FRAMES - 1:
+            tracker.watch(mono, color, [stages.photometry], afresh=False)
         if not tracker.searched or (tracker.lost and self._count >= self._next_search):
-            before = tracker.alignment
-            tracker.search(mono, color, stages.photometry)
+            before = tracker.alignment if tracker.searched else None
+            photometry = tracker.search(mono, color, first_guesses(mono, color, options))
             self._patience = min(2 * self._patience, _MOST_PATIENCE) if tracker.lost else _SURVEY_FRAMES
             self._next_search = self._count + self._patience
             if tracker.alignment is not before:
-                stages.restart()
+                stages.restart(photometry)
         stages.lap("survey")
         return stages
 

@@ -6,6 +6,7 @@ from pipeline.lanes import formula
 
 f32 = np.float32  # kernels wrap their constants in this: one float64 would halve the width of a whole loop
 WHITE = f32(255)
+HEADROOM = f32(1.25)  # light; noise may pass white, since clipping it would darken the mean
 _KNEE_LEVEL, _KNEE_LIGHT, _TOE_SLOPE = f32(0.04045 * 255), f32(0.0031308), f32(12.92 * 255)
 
 
@@ -14,7 +15,7 @@ def _polynomial(x: np.ndarray, y: np.ndarray, degree: int) -> tuple:
     return tuple(np.polyfit(x, y, degree, w=1 / y).astype(f32))
 
 
-_levels = np.linspace(_KNEE_LEVEL, 255, 256)
+_levels = np.linspace(_KNEE_LEVEL, 285, 256)
 _light = ((_levels / 255 + 0.055) / 1.055) ** 2.4
 _DECODE = _polynomial(_levels / 255, _light, 5)
 _ENCODE = _polynomial(_light**0.25, _levels, 4)

@@ -17,6 +17,7 @@ _LONG_SIDE = 400
 _REACH = 0.25  # of the frame's long side, to either side
 _CELL = 4
 _DISTINCT = 0.45  # a sure match costs less than this share of its cell's mean over all shifts
+_TEXTURE = 1.5  # levels a pixel; an even area matches anywhere
 _LEAST_REGION = 8  # cells; smaller islands of like disparity are taken for chance
 
 
@@ -24,6 +25,7 @@ class Survey(NamedTuple):
     fit: float  # 0..1, higher for a better alignment
     disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
     median: float
+    photometry: Photometry
 
 
 class Surveyor:
@@ -31,7 +33,8 @@ class Surveyor:
         self._buffers = Buffers()
         self._warp: Warp | None = None
 
-    def survey(self, mono: np.ndarray, color: np.ndarray, alignment: Alignment, photometry: Photometry) -> Survey:
+    def survey(self, mono: np.ndarray, color: np.ndarray, alignment: Alignment, guesses: list[Photometry]) -> Survey:
+        """The survey under the guess that fits best."""
         warp = self._warp
         if warp is None or warp.alignment is not alignment:
             level = max(
@@ -42,22 +45,34 @@ class Surveyor:
         plane = self._buffers("mono", (1, *canvas_shape(mono.shape)))
         unpack_mono(mono, 255 / full_scale(mono), plane[0])
         small = pyramid(plane, warp.level, self._buffers, "mono")[-1][0]
-        luma = warp.planes(warp.apply(color, cv2.INTER_LINEAR), photometry, self._buffers)[0]
+        warped = warp.apply(color, cv2.INTER_LINEAR)
+        return max((self._match(small, warped, warp, guess) for guess in guesses), key=lambda survey: survey.fit)
+
+    def _match(self, small: np.ndarray, warped: np.ndarray, warp: Warp, photometry: Photometry) -> Survey:
+        luma = warp.planes(warped, photometry, self._buffers)[0]
         matches = match(small, luma, warp.seen, shifts=warp.shifts, cell=_CELL, noise=2.0, buffers=self._buffers)
 
         whole = np.clip(np.rint(matches.shift), 0, warp.shifts - 1).astype(np.int16)
         best = matches.costs[np.arange(whole.size), whole.ravel()]
-        relative = ((best + 16) / (matches.costs[:, ::5].mean(axis=1) + 16)).reshape(whole.shape)
+        typical = matches.costs[:, ::5].mean(axis=1)
+        relative = ((best + 16) / (typical + 16)).reshape(whole.shape)
         inside = np.s_[: max(1, warp.size[0] // _CELL), : max(1, warp.size[1] // _CELL)]
         fit = float(np.maximum(1 - relative[inside], 0).mean())
-        sure = np.where((relative < _DISTINCT) & (matches.visible > 0.5), whole, -9).astype(np.int16)[inside].copy()
+        textured = (
+            cv2.resize(np.abs(np.diff(small, axis=1)), whole.shape[::-1], interpolation=cv2.INTER_AREA) > _TEXTURE
+        )
+        sure = (
+            np.where((relative < _DISTINCT) & (matches.visible > 0.5) & textured, whole, -9)
+            .astype(np.int16)[inside]
+            .copy()
+        )
         cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
         found = (warp.origin - sure[sure >= 0].astype(float)) * 2**warp.level
         if not found.size:
-            return Survey(fit, None, 0.0)
+            return Survey(fit, None, 0.0, photometry)
         # Repeated patterns also match far from the rest of the scene, but only in small patches.
         values, counts = np.unique(found, return_counts=True)
-        cluster = np.concatenate([[0], np.cumsum(np.diff(values) > 0.03 * max(mono.shape) + 2**warp.level)])
+        cluster = np.concatenate([[0], np.cumsum(np.diff(values) > (0.03 * max(warp.size) + 1) * 2**warp.level)])
         values = values[np.bincount(cluster, counts)[cluster] >= 0.01 * found.size]
         margin = 2**warp.level + 0.05 * np.ptp(values)
-        return Survey(fit, (float(values[0] - margin), float(values[-1] + margin)), float(np.median(found)))
+        return Survey(fit, (float(values[0] - margin), float(values[-1] + margin)), float(np.median(found)), photometry)

@@ -16,6 +16,7 @@ from pipeline.photometry import Photometry
 _CLEARLY_BETTER = 1.05  # how much better a new alignment must fit to replace the one in use
 _WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
 _WORTH_MOVING_PX = 0.12
+_KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds
 _POOR_FIT = 0.25  # a survey under this asks for a new search, as does a fall to
 _FALLEN_FIT = 0.75  # this share of the usual fit
 
@@ -53,9 +54,11 @@ class Tracker:
             warp = self._warp = Warp(self.alignment, color_size, level, self.disparity)
         return warp
 
-    def search(self, mono: np.ndarray, color: np.ndarray, photometry: Photometry) -> None:
-        """Weigh the present alignment against the other axis and against what features say. Takes unturned frames."""
-        photometry = replace(photometry, shading=np.zeros(4))
+    def search(self, mono: np.ndarray, color: np.ndarray, guesses: list[Photometry]) -> Photometry:
+        """Weigh the present alignment against the other axis and against what features say. Takes unturned frames.
+
+        Returns the guess that fitted best.
+        """
         mono_points, color_points, precision = match_features(mono, color)
         unturned = self.alignment.turned() if self.stacked else self.alignment
         axes = [self.stacked] if self._options.direction else [self.stacked, not self.stacked]
@@ -65,21 +68,22 @@ class Tracker:
             order, plain = (np.s_[:, ::-1], self._plain.turned()) if stacked else (np.s_[:], self._plain)
             if fitted := fit_rigid(mono_points[order], color_points[order], precision, plain):
                 candidates.append((stacked, fitted))
-        best, was_stacked, bar = Survey(0.0, None, 0.0), self.stacked, -1.0
+        was_stacked, bar = self.stacked, -1.0
         for index, (stacked, alignment) in enumerate(candidates):
             frames = (cv2.transpose(mono), cv2.transpose(color)) if stacked else (mono, color)
-            survey = self._surveyor.survey(*frames, alignment, photometry)
-            if survey.fit > bar and (index == 0 or survey.disparity):
+            survey = self._surveyor.survey(*frames, alignment, guesses)
+            if index == 0 or (survey.fit > bar and survey.disparity):
                 best, self.stacked, self.alignment = survey, stacked, alignment
                 bar = survey.fit * (_CLEARLY_BETTER if index < len(axes) else 1)
         if self.stacked != was_stacked:
             self._reference = None
         self.searched, self._usual_fit = True, best.fit
-        self._adopt(best, afresh=True)
+        return self._adopt(best, afresh=True)
 
-    def watch(self, mono: np.ndarray, color: np.ndarray, photometry: Photometry, *, afresh: bool) -> None:
-        """Follow the scene's range of disparity, and set `lost` when the alignment stops fitting."""
-        self._adopt(self._surveyor.survey(mono, color, self.alignment, photometry), afresh=afresh)
+    def watch(self, mono: np.ndarray, color: np.ndarray, guesses: list[Photometry], *, afresh: bool) -> Photometry:
+        """Follow the scene's range of disparity, and set `lost` when the alignment stops fitting. Like `search`."""
+        survey = self._surveyor.survey(self.turn(mono), self.turn(color), self.alignment, guesses)
+        return self._adopt(survey, afresh=afresh)
 
     def correct(self, samples: np.ndarray, level: int, *, share: float) -> bool:
         """Remove `share` of the measured error across the rows. Returns whether it was worth a move."""
@@ -98,16 +102,14 @@ class Tracker:
         if self._reference is None and not self.lost:
             self._reference = self.alignment
 
-    def _adopt(self, survey: Survey, *, afresh: bool) -> None:
+    def _adopt(self, survey: Survey, *, afresh: bool) -> Photometry:
         self.lost = survey.fit < max(_POOR_FIT, _FALLEN_FIT * self._usual_fit)
         self._usual_fit += (survey.fit - self._usual_fit) * 0.2
-        if survey.disparity is None:
-            return
-        self._median = survey.median
-        (least, most), (low, high) = self.disparity, survey.disparity
-        if self._options.disparity and self.drift_px < 2:
-            return
-        if afresh or high - low < 0.5 * (most - least):
-            self.disparity = (low, high)
-        else:
-            self.disparity = (min(least, low), max(most, high))
+        if survey.disparity:
+            self._median = survey.median
+            (least, most), (low, high) = self.disparity, survey.disparity
+            if not afresh and high - low > 0.6 * (most - least):  # widen at once, and narrow only by a large step
+                low, high = min(least, low), max(most, high)
+            if self._options.disparity is None or self.drift_px > _KNOCKED_PX:
+                self.disparity = (low, high)
+        return survey.photometry

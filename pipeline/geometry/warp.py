@@ -7,10 +7,12 @@ import numpy as np
 
 from pipeline.geometry.alignment import Alignment
 from pipeline.match import SHIFT_GROUP
+from pipeline.noise import SILENCE, Spectrum
 from pipeline.photometry import Photometry
 from pipeline.planes import Buffers, canvas_shape, round_up, unpack_color
 from pipeline.transfer import full_scale
 
+CLIPPED_EXCESS = 0.9  # how far past the limit a clipped sample lies on average, in the luma's standard deviations
 _LATTICE = 8  # the map is worked out at every eighth pixel and interpolated
 
 
@@ -64,10 +66,14 @@ class Warp:
             return np.ascontiguousarray(color[:, max(-self.origin, 0) : self.shape[1] - self.origin])
         return cv2.remap(color, self._map, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
-    def planes(self, warped: np.ndarray, photometry: Photometry, buffers: Buffers) -> np.ndarray:
+    def planes(
+        self, warped: np.ndarray, photometry: Photometry, buffers: Buffers, noise: Spectrum = SILENCE
+    ) -> np.ndarray:
         """Luma, u and v on the canvas."""
+        excess = np.minimum(CLIPPED_EXCESS * noise.sigma * np.sqrt(noise.by_level[[0, 255]]), 25)
+        beyond = -float(excess[0]), 255 + float(excess[1])
         planes = buffers("colour", (3, *self.shape))
         gains = photometry.row_gains(self.shape[0], self.size, self.origin)
         rows, tone = warped.reshape(len(warped), -1), tuple(map(float, photometry.tone))
-        unpack_color(rows, 255 / full_scale(warped), self.left, photometry.shares, gains, tone, planes)
+        unpack_color(rows, 255 / full_scale(warped), self.left, photometry.shares, gains, tone, beyond, planes)
         return planes
