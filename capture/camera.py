@@ -20,7 +20,10 @@ class Exposure:
 
 
 class Camera(Protocol):
-    """One camera. Its methods raise `CameraError` when the device fails, and it can be opened again after `close`."""
+    """One camera. Its methods raise `CameraError` when the device fails, and it can be opened again after `close`.
+
+    A camera that plays footage raises `EOFError` from `poll` at its end.
+    """
 
     @property
     def name(self) -> str: ...

@@ -9,6 +9,7 @@ import numpy as np
 
 Role = Literal["mono", "color"]
 ROLES: tuple[Role, Role] = ("mono", "color")
+LABELS: dict[Role, str] = {"mono": "mono", "color": "colour"}  # for messages
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from statistics import median
 
 from capture.frames import Event
 
-SCALES = (1.0, 0.7, 0.5, 0.35, 0.25)  # each has half the pixels of the one before
+SCALES = (1.0, 0.5, 0.25)
 WINDOW = 5  # frames behind a decision: the median ignores a hiccup, and the slow first frame at a new scale
 TOO_BUSY = 0.95  # share of the frame time; acting here comes before the first skip
 ROOM = 0.8  # a finer scale must be expected to fit in this share
-WORST_STEP_COST = 2.0  # twice the pixels cost at most twice the time
+WORST_STEP_COST = 4.0  # four times the pixels cost at most four times the time
 LEAST_SAVING = 1.05  # a step that saves less is not worth its colour
 CALM_FRAMES = 30  # before a step up, doubled whenever one had to be taken back
 LONGEST_CALM_FRAMES = 3000

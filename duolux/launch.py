@@ -70,7 +70,7 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
     if settings.output:
         loop.sinks.insert(0, open_output(settings, length=loop.source.length))
     if loop.developer:
-        _warm_up(loop.developer.restorer.preset)
+        _warm_up(loop.developer.restorer.preset, live=loop.source.live)
     if settings.preview:
         from duolux.console import Console
 
@@ -83,12 +83,13 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
         screen.print(console.announcement)  # not logged: it may hold the token
 
 
-def _warm_up(preset: str) -> None:
-    from pipeline.restorer import is_compiled, warm_up
+def _warm_up(preset: str, *, live: bool) -> None:
+    from pipeline.warmup import is_compiled, warm_up
 
-    if not is_compiled(preset):
+    if not is_compiled(cameras=live):
         say("Compiling for this computer. It takes a minute or two, on the first run only.")
-    warm_up(preset)
+    if live:  # files can wait for their kernels
+        warm_up(preset)
 
 
 def _run(loop: Loop, settings: Settings) -> None:
@@ -118,7 +119,7 @@ def _conclude(loop: Loop, settings: Settings, *, ended: str) -> None:
             name: round(frames / (status.elapsed_s or 1), 2)
             for name, frames in (("fps", count), ("capture_fps", status.pairs))
         }
-        for part in loop.parts:
+        for part in (loop.source, *loop.parts):
             report |= getattr(part, "report", {})
         with whole_file(settings.report) as partial:
             partial.write_text(json.dumps(report, indent=2, default=float) + "\n", encoding="utf-8")

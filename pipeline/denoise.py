@@ -4,19 +4,19 @@ import numpy as np
 from numba import prange
 
 from pipeline.dct import FREQUENCY, forward, inverse
-from pipeline.lanes import PATCH, add_to, formula, greater, load_patch, mean_3x3, parallel_kernel, total
+from pipeline.lanes import PATCH, add_to, formula, load_patch, mean_3x3, parallel_kernel, total
 from pipeline.noise import Spectrum
 from pipeline.planes import Buffers, band_rows, band_turns, pyramid, taper
 from pipeline.transfer import f32
 from pipeline.upsample import add_doubled
 
-MONO_THRESHOLD = 2.0  # in noise variances: the energy of a coefficient that is halved
+MONO_THRESHOLD = 5.8  # in noise variances: the energy of a coefficient that is halved
 MONO_POOLING = 0.5  # the share of that energy that is taken from the neighbouring frequencies
-CHROMA_THRESHOLD = 2.5
+CHROMA_THRESHOLD = 9.2
 CHROMA_POOLING = 0.5
-EDGE_ALLOWANCE = 0.02  # chroma energy that is expected for each unit of the guide's, at the same frequency
+EDGE_ALLOWANCE = 0.38  # chroma energy that is expected for each unit of the guide's, at the same frequency
 SLOPE_DAMPING = 20.0  # in noise variances: guide energy under this gives no slope
-COARSE_NOISE = 0.1  # what is left at half resolution, of the low frequencies' noise variance
+COARSE_NOISE = 0.059  # what is left at half resolution, of the low frequencies' noise variance
 TAPER_PX = 2.5
 
 _DETAIL = (FREQUENCY > 0).astype(f32)

@@ -18,6 +18,7 @@ from pipeline.raw.front import LinearFront
 from pipeline.transfer import full_scale
 
 _KERNELS = threading.RLock()  # Numba's fallback thread pool aborts when two threads enter it at once
+_TOPS = (2**10 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 1)
 _SURVEY_FRAMES = 16
 _SAME_SCENE = 0.6  # the least correlation between the thumbnails of consecutive frames
 _EXPOSURE_STEP = 1.08  # a jump in the ratio of light that is not the scene's doing
@@ -55,6 +56,7 @@ class Restorer:
             self.stages: DenseStages | None = None
             self._front = LinearFront()
             self._sizes: tuple = ()
+            self._tops = [0, 0]
             self._thumbnail = np.zeros(1)
             self._ratio = 1.0
             self._count = self._next_search = 0
@@ -94,10 +96,20 @@ class Restorer:
                 rgb = self._restore_encoded(*self._front.encode(mono, color, self.options))
                 rgb = self._front.finish(rgb, mono.dtype, self.options)
             else:
-                rgb = self._restore_encoded(mono, color)
+                rgb = self._restore_stretched(mono, color)
         if self.options.on_stage:
             self.options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / full_scale(rgb)))
         return rgb.astype(dtype, copy=False)
+
+    def _restore_stretched(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
+        """Data of 10 to 14 bits in a uint16 array is worked on at full scale, and comes back on its own."""
+        frames = [mono, color]
+        for side, image in enumerate(frames):
+            if image.dtype == np.uint16 and self._tops[side] < 65535:
+                self._tops[side] = next(top for top in _TOPS if top >= max(self._tops[side], image.max()))
+                frames[side] = cv2.addWeighted(image, 65535 / self._tops[side], image, 0, 0)
+        rgb = self._restore_encoded(*frames)
+        return rgb if frames[0] is mono else cv2.addWeighted(rgb, self._tops[0] / 65535, rgb, 0, 0)
 
     def _restore_encoded(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
         stages = self._follow(mono, color)

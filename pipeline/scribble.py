@@ -14,7 +14,7 @@ from pipeline.planes import U_AXIS, V_AXIS, Buffers, band_rows, band_turns, samp
 from pipeline.transfer import f32
 
 TOLERANCE = 9.0  # squared levels of luma error that a right match has with no noise
-TOLERANCE_PER_NOISE = 2.0
+TOLERANCE_PER_NOISE = 0.25
 PIXEL_WEIGHT = 0.1  # of a pixel's own error in its misfit
 LOCAL_WEIGHT = 0.13  # of the 3x3 around it
 PATCH_WEIGHT = 0.2  # of its whole patch
@@ -23,7 +23,7 @@ HIDDEN_WEIGHT = 0.01  # of a cell that a nearer one seems to hide
 HALF_TRUST_FIT = 0.03  # the mean weight at which a pixel is half trusted
 MISMATCH_LEVELS = 3.0  # luma error that is not noise
 LEAN_LIMIT = 2.0  # in standard deviations of the noise
-TAPER_PX = 2.5
+TAPER_PX = 3.1
 
 _COLUMNS = np.tile(np.arange(PATCH, dtype=f32), (PATCH, 1))
 

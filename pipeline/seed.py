@@ -10,17 +10,17 @@ from pipeline.lanes import PATCH, formula, least, load_patch, parallel_kernel, s
 from pipeline.planes import Buffers, blur
 from pipeline.transfer import f32
 
-LEVEL_WEIGHT = 0.006  # each weight multiplies a squared difference between a pixel and its donor
-PATCH_WEIGHT = 0.0004
+LEVEL_WEIGHT = 0.0021  # each weight multiplies a squared difference between a pixel and its donor
+PATCH_WEIGHT = 0.00024
 TEXTURE_WEIGHT = 2.0
 PRIOR_WEIGHT = 0.00025
 SUPPORT_WEIGHT = 0.0025  # more for the prior, times its support
 DISTANCE_WEIGHT = 0.0015
 PRIOR_SHARE = 3e-5  # the propagated colour's own vote
-SHADING = 0.5  # how far chroma follows brightness from donor to pixel: 1 for one surface under more light
-REACH_PX = 60.0
+SHADING = 0.29  # how far chroma follows brightness from donor to pixel: 1 for one surface under more light
+REACH_PX = 170.0
 REACH_PER_SHIFT = 0.7  # holes are as wide as the disparity
-CROWDING = 1.7  # donors lie at radii of this power, so that most are near
+CROWDING = 1.4  # donors lie at radii of this power, so that most are near
 
 _PATTERNS = 4  # neighbouring patches use spirals turned against each other
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)

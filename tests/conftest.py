@@ -1,7 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from duolux.cli import invoke
+from tests.gentl import nodes
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
@@ -16,3 +20,37 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the real images in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def built_producer(tmp_path_factory):
+    pytest.importorskip("harvesters")
+    return (os.name == "posix" and nodes.build(tmp_path_factory.mktemp("gentl"))) or pytest.skip(
+        "needs a POSIX C compiler"
+    )
+
+
+@pytest.fixture
+def producer(built_producer, tmp_path, monkeypatch):
+    """Our GenTL producer. Its footage, feature lists and unplug switches are files in `tmp_path`."""
+    nodes.describe(tmp_path)
+    monkeypatch.setenv("DUOLUX_TEST_FOOTAGE", str(tmp_path))
+    return built_producer
+
+
+@pytest.fixture(autouse=True)
+def no_installed_producers(monkeypatch):
+    """A vendor's producer would search the network for cameras."""
+    monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
+
+
+@pytest.fixture
+def duolux(capsys):
+    """Runs a command line in this process. Returns the exit code, and what was printed."""
+
+    def run(*arguments):
+        code = invoke([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return code, printed.out + printed.err
+
+    return run

@@ -13,7 +13,7 @@ from pipeline.geometry.warp import Warp
 from pipeline.options import Direction, Options
 from pipeline.photometry import Photometry
 
-_CLEARLY_BETTER = 1.05  # how much better a new alignment must fit to replace the one in use
+_CLEARLY_BETTER = 1.1  # how much better a new alignment must fit to replace the one in use
 _WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
 _WORTH_MOVING_PX = 0.12
 _KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds

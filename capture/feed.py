@@ -1,0 +1,102 @@
+"""One camera on its own thread: polls it, times its frames, and reconnects it when it fails or falls silent."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from threading import Event as Flag
+
+from capture.camera import Camera, Trigger
+from capture.clock import CameraClock, IdCounter
+from capture.errors import CameraError, SourceError
+from capture.frames import LABELS, Event, Frame, Role
+
+SILENCE_S = 2.0  # or five frame times, if that is longer
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.2, 5.0
+
+
+class Feed:
+    def __init__(
+        self,
+        role: Role,
+        camera: Camera,
+        deliver: Callable[[Role, Frame | Event], None],
+        *,
+        trigger: Trigger,
+        fps: float | None,
+        latency_ns: int = 0,
+    ) -> None:
+        self.role, self.camera, self.clock = role, camera, CameraClock(latency_ns)
+        self.connected = False
+        self.frames = self.reconnects = 0
+        self._deliver, self._trigger, self._fps, self._latency_ns = deliver, trigger, fps, latency_ns
+        self._ids, self._excused = IdCounter(), 0
+        self._last_stamp: tuple[int, int | None] | None = None
+        self._troubled = False
+
+    @property
+    def label(self) -> str:
+        return f"The {LABELS[self.role]} camera ({self.camera.name})"
+
+    def open(self) -> None:
+        for warning in self.camera.open(self._trigger, self._fps):
+            if not self.reconnects and not self._troubled:
+                self.tell(Event("warning", f"{self.label}: {warning}"))
+        self.clock, self._ids, self._excused, self.connected = CameraClock(self._latency_ns), IdCounter(), 0, True
+
+    def tell(self, event: Event) -> None:
+        self._deliver(self.role, replace(event, role=self.role, time_ns=time.monotonic_ns()))
+
+    def run(self, stop: Flag) -> None:
+        """Until `stop` is set or the camera's footage ends. Releases the camera."""
+        retry_s = FIRST_RETRY_S
+        try:
+            while not stop.is_set():
+                frames = self.frames
+                try:
+                    if not self.connected:
+                        self.open()
+                    self._stream(stop)
+                except (CameraError, SourceError) as error:
+                    if isinstance(error, SourceError) and not self._troubled:
+                        raise
+                    self.connected = False
+                    self.camera.close()
+                    if not self._troubled:
+                        self.tell(Event("warning", f"{self.label} failed: {error} Reconnecting."))
+                    self._troubled = True
+                    retry_s = FIRST_RETRY_S if self.frames > frames else min(2 * retry_s, LONGEST_RETRY_S)
+                    stop.wait(retry_s)
+        except EOFError:
+            pass
+        finally:
+            self.connected = False
+            self.camera.close()
+
+    def _stream(self, stop: Flag) -> None:
+        heard, repeating = time.monotonic(), False
+        while not stop.is_set():
+            item = self.camera.poll()
+            if isinstance(item, Event):
+                self._excused += item.count if item.kind == "lost" else 0
+                self.tell(item)
+            elif item and not (repeating := self._repeats(item)):
+                heard = time.monotonic()
+                self._accept(item)
+            frame_time_s = max(1 / (self._fps or 30), (self.camera.exposure.exposure_us or 0) / 1e6)
+            if time.monotonic() - heard > max(SILENCE_S, 5 * frame_time_s):
+                hint = "its trigger wire and signal" if self._trigger == "hardware" else "its cable and power"
+                raise CameraError(f"it is {'frozen on one frame' if repeating else 'silent'}; check {hint}.")
+
+    def _repeats(self, frame: Frame) -> bool:
+        stamp, self._last_stamp = self._last_stamp, (frame.frame_id, frame.device_time_ns)
+        return frame.device_time_ns is not None and stamp == self._last_stamp
+
+    def _accept(self, frame: Frame) -> None:
+        if self._troubled:
+            self._troubled, self.reconnects = False, self.reconnects + 1
+            self.tell(Event("notice", f"{self.label} is back."))
+        steps = self._ids.steps(frame.frame_id)
+        if steps - 1 > self._excused:
+            self.tell(Event("lost", count=steps - 1 - self._excused))
+        self._excused, self.frames = 0, self.frames + 1
+        self._deliver(self.role, replace(frame, time_ns=self.clock.mid_exposure_ns(frame, steps)))

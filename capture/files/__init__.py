@@ -1,0 +1,1 @@
+"""Footage on disk: images, folders, videos and raw sensor dumps."""

@@ -1,0 +1,117 @@
+"""From a frame's bytes to sensor counts, and from counts to an image."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numba import njit
+
+from capture.errors import SourceError
+from capture.formats import PixelFormat, format_name, pixel_format
+from capture.frames import Frame
+
+
+def frame_from_array(
+    pixels: np.ndarray, *, layout: str | None = None, bits: int | None = None, **details: Any
+) -> Frame:
+    """A frame of HxW or HxWx3 (RGB) uint8 or uint16 pixels. `details` are further fields of `Frame`."""
+    name = format_name(layout or ("mono" if pixels.ndim == 2 else "RGB"), bits or 8 * pixels.itemsize)
+    return Frame(pixels, name, pixels.shape[1], pixels.shape[0], **details)
+
+
+def unpack(frame: Frame) -> np.ndarray:
+    """Sensor counts, as HxW (a mosaic stays one) or HxWx3 in RGB order."""
+    form = pixel_format(frame.pixel_format)
+    samples = frame.data if frame.data.ndim > 1 else _samples(frame, form)
+    if form.samples == 1:
+        return samples.reshape(frame.height, frame.width)
+    if form.samples == 2:  # GenICam's YUV spans the full range, unlike video's
+        luma_at = form.layout.index("Y")
+        chroma = np.pad(samples[..., 1 - luma_at], ((0, 0), (0, frame.width % 2)), "edge")
+        blue, red = (np.repeat(chroma[:, first::2], 2, axis=1)[:, : frame.width] for first in (0, 1))
+        return cv2.cvtColor(np.dstack([samples[..., luma_at], red, blue]), cv2.COLOR_YCrCb2RGB)
+    return samples if form.layout == "RGB" else cv2.cvtColor(samples, getattr(cv2, f"COLOR_{form.layout}2RGB"))
+
+
+def to_full_range(counts: np.ndarray, bits: int) -> np.ndarray:
+    """Counts of 10 to 14 bits, stretched over uint16."""
+    return counts if bits in (8, 16) else cv2.addWeighted(counts, 65535 / (2**bits - 1), counts, 0, 0)
+
+
+def demosaic(counts: np.ndarray, frame: Frame) -> np.ndarray:
+    """RGB from a mosaic that spans its dtype. Other frames pass through."""
+    form = pixel_format(frame.pixel_format)
+    if not form.is_bayer:
+        return counts
+    if frame.linear and counts.dtype == np.uint8:  # in the dark, rounding the interpolation would show
+        counts = counts * np.uint16(257)
+    return cv2.cvtColor(counts, getattr(cv2, f"COLOR_Bayer{form.layout}2RGB"))
+
+
+def decode(frame: Frame) -> np.ndarray:
+    """An HxW or HxWx3 (RGB) image that spans uint8 or uint16."""
+    return demosaic(to_full_range(unpack(frame), pixel_format(frame.pixel_format).bits), frame)
+
+
+def to_mono(image: np.ndarray) -> np.ndarray:
+    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+
+
+def payload_bytes(form: PixelFormat, width: int, height: int, padding_bytes: int) -> int:
+    """What a buffer must hold. The last row may lack its padding."""
+    if not padding_bytes:
+        return -(-width * height * form.bits_per_pixel // 8)
+    return height * (-(-width * form.bits_per_pixel // 8) + padding_bytes) - padding_bytes
+
+
+def _samples(frame: Frame, form: PixelFormat) -> np.ndarray:
+    needed = payload_bytes(form, frame.width, frame.height, frame.padding_bytes)
+    if frame.data.size < needed or min(frame.width, frame.height) < 1 or frame.padding_bytes < 0:
+        raise SourceError(
+            f"A {frame.width}x{frame.height} {form.name} frame needs {needed} bytes but has {frame.data.size}. "
+            "Check the size and the pixel format."
+        )
+    # Without padding, packed pixels run on from one row into the next.
+    rows, length = (frame.height, frame.width) if frame.padding_bytes else (1, frame.width * frame.height)
+    row_bytes = -(-length * form.bits_per_pixel // 8)
+    lines = np.lib.stride_tricks.as_strided(frame.data, (rows, row_bytes), (row_bytes + frame.padding_bytes, 1))
+    if form.packing:
+        samples = np.empty((rows, -(-length // 4) * 4), np.uint16)
+        groups = np.zeros((rows, samples.shape[1] // 4 * form.bits_per_pixel // 2), np.uint8)
+        groups[:, :row_bytes] = lines
+        (_unpack_stream if form.packing == "p" else _unpack_pairs)(groups.ravel(), form.bits, samples.ravel())
+        samples = samples[:, :length]
+    else:
+        samples = np.ascontiguousarray(lines).view(np.uint8 if form.bits == 8 else "<u2")
+    return np.ascontiguousarray(samples).reshape(frame.height, frame.width, form.samples)
+
+
+@njit(cache=True, nogil=True)
+def _unpack_stream(data: np.ndarray, bits: int, pixels: np.ndarray) -> None:
+    """Four pixels fill 5, 6 or 7 bytes. A loop for each size lets the compiler unroll it."""
+    if bits == 10:
+        _unpack_groups(data, 5, pixels)
+    elif bits == 12:
+        _unpack_groups(data, 6, pixels)
+    else:
+        _unpack_groups(data, 7, pixels)
+
+
+@njit(inline="always")
+def _unpack_groups(data: np.ndarray, size: int, pixels: np.ndarray) -> None:
+    for group in range(pixels.size // 4):
+        word = 0
+        for byte in range(size):
+            word |= np.int64(data[np.uint64(size * group + byte)]) << (8 * byte)
+        for pixel in range(4):
+            pixels[np.uint64(4 * group + pixel)] = (word >> (2 * size * pixel)) & ((1 << 2 * size) - 1)
+
+
+@njit(cache=True, nogil=True)
+def _unpack_pairs(data: np.ndarray, bits: int, pixels: np.ndarray) -> None:
+    """The outer bytes hold each pixel's high bits, and the middle byte's halves their low bits."""
+    low = bits - 8
+    mask = (1 << low) - 1
+    for pair in range(pixels.size // 2):
+        pixels[2 * pair] = (data[3 * pair] << low) | (data[3 * pair + 1] & mask)
+        pixels[2 * pair + 1] = (data[3 * pair + 2] << low) | ((data[3 * pair + 1] >> 4) & mask)

@@ -1,0 +1,78 @@
+"""How pairs and events are laid out as messages. docs/recording.md describes it; a change needs a new version."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from capture.formats import format_name, pixel_format
+from capture.frames import ROLES, Event, FramePair, Role
+from capture.recording import messages
+from capture.recording.container import Outgoing
+from capture.recording.messages import CAMERA_INFO, IMAGE, STRING, Lens
+from capture.recording.scanner import Message
+
+VERSION = 1
+TOPICS = {
+    "/mono/image_raw": IMAGE,
+    "/color/image_raw": IMAGE,
+    "/mono/camera_info": CAMERA_INFO,
+    "/color/camera_info": CAMERA_INFO,
+    "/duolux/pair": STRING,
+    "/duolux/event": STRING,
+}
+_IMAGES, _INFOS, _PAIR, _EVENT = (1, 2), (3, 4), 5, 6
+_DETAILS = ("linear", "frame_id", "time_ns", "device_time_ns", "exposure_us", "gain_db")
+
+
+def part_path(first: Path, number: int) -> Path:
+    return first if number == 1 else first.with_name(f"{first.stem}.part{number:03d}{first.suffix}")
+
+
+def later_parts(first: Path) -> list[Path]:
+    pattern = re.compile(rf"{re.escape(first.stem)}\.part(\d+){re.escape(first.suffix)}", re.IGNORECASE)
+    found = (
+        [(int(match[1]), path) for path in first.parent.iterdir() if (match := pattern.fullmatch(path.name))]
+        if first.parent.is_dir()
+        else []
+    )
+    return [path for _, path in sorted(found)]
+
+
+def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, Lens]) -> Iterator[Outgoing]:
+    """`epoch_ns` turns the frames' times into wall-clock time."""
+    details = {}
+    for role, image, info in zip(ROLES, _IMAGES, _INFOS, strict=True):
+        frame = getattr(pair, role)
+        stamp_ns = max(frame.time_ns + epoch_ns, 0)
+        details[role] = {name: getattr(frame, name) for name in _DETAILS} | {
+            "bits": pixel_format(frame.pixel_format).bits
+        }
+        yield Outgoing(image, pair.index, stamp_ns, messages.pack_image(frame, stamp_ns, role))
+        yield Outgoing(
+            info, pair.index, stamp_ns, messages.pack_camera_info(frame, stamp_ns, role, lenses.get(role, Lens()))
+        )
+    text = json.dumps({"index": pair.index} | details, default=lambda number: number.item())
+    yield Outgoing(_PAIR, pair.index, max(pair.time_ns + epoch_ns, 0), messages.pack_string(text))
+
+
+def pack_event(event: Event, stamp_ns: int) -> Outgoing:
+    return Outgoing(_EVENT, 0, stamp_ns, messages.pack_string(json.dumps(asdict(event))))
+
+
+def unpack_chunk(chunk: Sequence[Message], path: Path) -> Iterator[FramePair | Event]:
+    images = {}
+    for message in chunk:
+        if message.channel in _IMAGES:
+            images[message.channel] = messages.unpack_image(message.data, IMAGE, path)
+        elif message.channel == _EVENT:
+            yield Event(**json.loads(messages.unpack_string(message.data)))
+        elif message.channel == _PAIR:
+            details, frames = json.loads(messages.unpack_string(message.data)), []
+            for role, channel in zip(ROLES, _IMAGES, strict=True):
+                name = format_name(pixel_format(images[channel].pixel_format).layout, details[role]["bits"])
+                frames.append(
+                    replace(images[channel], pixel_format=name, **{key: details[role][key] for key in _DETAILS})
+                )
+            yield FramePair(frames[0], frames[1], details["index"])

@@ -1,0 +1,137 @@
+"""The ROS 2 messages that recordings use, in CDR. Packed here because an image must not be copied on its way."""
+
+import struct
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capture.errors import SourceError
+from capture.files.images import decode_image
+from capture.formats import BAYER_ORDERS, format_name, pixel_format
+from capture.frames import Frame
+from capture.pixels import frame_from_array, unpack
+
+IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+CAMERA_INFO, STRING = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/String"
+_RULE = "\n" + "=" * 80 + "\nMSG: "
+_HEADER = f"{_RULE}std_msgs/Header\nbuiltin_interfaces/Time stamp\nstring frame_id{_RULE}builtin_interfaces/Time\nint32 sec\nuint32 nanosec\n"
+_SIZED = "std_msgs/Header header\nuint32 height\nuint32 width\n"
+DEFINITIONS = {
+    IMAGE: f"{_SIZED}string encoding\nuint8 is_bigendian\nuint32 step\nuint8[] data{_HEADER}",
+    CAMERA_INFO: f"{_SIZED}string distortion_model\nfloat64[] d\nfloat64[9] k\nfloat64[9] r\nfloat64[12] p\n"
+    f"uint32 binning_x\nuint32 binning_y\nsensor_msgs/RegionOfInterest roi{_RULE}sensor_msgs/RegionOfInterest\n"
+    f"uint32 x_offset\nuint32 y_offset\nuint32 height\nuint32 width\nbool do_rectify{_HEADER}",
+    STRING: "string data\n",
+}
+_LAYOUTS = {"mono": "mono", "rgb": "RGB", "bgr": "BGR"} | {f"bayer_{order.lower()}": order for order in BAYER_ORDERS}
+_FORMATS = {f"{prefix}{bits}": format_name(layout, bits) for prefix, layout in _LAYOUTS.items() for bits in (8, 16)} | {
+    "rgba8": "RGBa8",
+    "bgra8": "BGRa8",
+    "8uc1": "Mono8",
+    "16uc1": "Mono16",
+    "8uc3": "BGR8",
+    "yuv422": "YUV422_8_UYVY",
+    "uyvy": "YUV422_8_UYVY",
+    "yuv422_yuy2": "YUV422_8",
+    "yuyv": "YUV422_8",
+}
+
+
+class Lens(NamedTuple):
+    """The calibrated part of a CameraInfo. All zeros means not calibrated."""
+
+    model: str = "plumb_bob"
+    distortion: tuple = ()
+    matrix: tuple = (0,) * 9
+    rotation: tuple = (0,) * 9
+    projection: tuple = (0,) * 12
+
+
+class _Packer(bytearray):
+    def put(self, code: str, *values: Any) -> "_Packer":
+        self.extend(
+            bytes(-(len(self) - 4) % struct.calcsize(code)) + struct.pack(f"<{len(values)}{code}", *values)
+            if values
+            else b""
+        )
+        return self
+
+    def text(self, text: str) -> "_Packer":
+        self.put("I", len(text.encode()) + 1).extend(text.encode() + b"\0")
+        return self
+
+
+class _Unpacker:
+    def __init__(self, data: memoryview) -> None:
+        self._data, self._at, self._order = data, 4, "<" if data[1] & 1 else ">"
+
+    def take(self, code: str = "I") -> int:
+        size = struct.calcsize(code)
+        self._at += -(self._at - 4) % size + size
+        return struct.unpack_from(self._order + code, self._data, self._at - size)[0]
+
+    def blob(self) -> memoryview:
+        size = self.take()
+        self._at += size
+        return self._data[self._at - size : self._at]
+
+    def text(self) -> str:
+        return bytes(self.blob()).rstrip(b"\0").decode(errors="replace")
+
+    def stamp_ns(self) -> int:
+        stamp_ns = self.take("i") * 10**9 + self.take()
+        self.text()
+        return stamp_ns
+
+
+def _sized(stamp_ns: int, name: str, frame: Frame) -> _Packer:
+    return _Packer(b"\0\1\0\0").put("I", *divmod(stamp_ns, 10**9)).text(name).put("I", frame.height, frame.width)
+
+
+def pack_string(text: str) -> list:
+    return [_Packer(b"\0\1\0\0").text(text)]
+
+
+def unpack_string(data: memoryview) -> str:
+    return _Unpacker(data).text()
+
+
+def pack_image(frame: Frame, stamp_ns: int, name: str) -> list:
+    """The message in two pieces. Its pixels are the sensor's counts, unpacked but not scaled."""
+    counts, form = np.ascontiguousarray(unpack(frame)), pixel_format(frame.pixel_format)
+    prefix = f"bayer_{form.layout.lower()}" if form.is_bayer else "mono" if counts.ndim == 2 else "rgb"
+    head = _sized(stamp_ns, name, frame).text(f"{prefix}{8 * counts.itemsize}").put("B", 0)
+    return [head.put("I", counts.nbytes // frame.height, counts.nbytes), counts.reshape(-1).view(np.uint8).data]
+
+
+def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: Lens) -> list:
+    message = _sized(stamp_ns, name, frame).text(lens.model).put("I", len(lens.distortion))
+    return [
+        message.put("d", *lens.distortion, *lens.matrix, *lens.rotation, *lens.projection)
+        .put("I", *[0] * 6)
+        .put("B", 0)
+    ]
+
+
+def unpack_image(data: memoryview, schema: str, path: Path) -> Frame:
+    """A frame at its header's time. A mosaic is taken to be linear."""
+    try:
+        message = _Unpacker(data)
+        stamp_ns = message.stamp_ns()
+        if schema == COMPRESSED_IMAGE:
+            original = _FORMATS.get(message.text().split(";")[0].lower(), "")
+            pixels = decode_image(bytes(message.blob()), path)
+            bayer = pixel_format(original).layout if original.startswith("Bayer") and pixels.ndim == 2 else None
+            return frame_from_array(pixels, layout=bayer, linear=bool(bayer), time_ns=stamp_ns)
+        height, width, encoding = message.take(), message.take(), message.text()
+        big_endian, step, pixels = message.take("B"), message.take(), np.frombuffer(message.blob(), np.uint8).copy()
+    except (struct.error, IndexError) as error:
+        raise SourceError(f"{path} holds a malformed image message. Record or convert it again.") from error
+    if encoding.lower() not in _FORMATS:
+        raise SourceError(f"{path} holds {encoding} images. Choose topics with mono, rgb, bgr, bayer or yuv422 images.")
+    form = pixel_format(_FORMATS[encoding.lower()])
+    if big_endian and form.bits == 16:
+        pixels = pixels[: pixels.size // 2 * 2].view(np.uint16).byteswap().view(np.uint8)
+    padding = step - width * form.bits_per_pixel // 8
+    return Frame(pixels, form.name, width, height, linear=form.is_bayer, padding_bytes=padding, time_ns=stamp_ns)

@@ -1,0 +1,93 @@
+"""Shares a replay out over a Dask cluster whose workers all see the recording and the output under the same paths."""
+
+import json
+import math
+import shutil
+from contextlib import closing
+from pathlib import Path
+from threading import Event as Flag
+
+from capture.files.images import decode_image
+from capture.frames import FramePair
+from capture.recording.playback import Playback
+from duolux.errors import RunError, UsageError
+from duolux.outputs.folder import FolderOutput, frame_path
+from duolux.outputs.guard import output_kind
+from duolux.outputs.images import write_image
+from duolux.outputs.video import VideoOutput
+from duolux.replaying import LEAD_IN, Replay
+from duolux.settings import Settings
+from duolux.status import Tally
+from duolux.terminal import say
+
+MOST_RANGE = 500  # frames: the most that a lost worker wastes, for a lead-in of 5%
+LEAST_RANGE = LEAD_IN
+
+
+def restore_range(replay: Replay, indexes: range, earliest: int, folder: Path) -> list[tuple[int, int]]:
+    """Runs on a worker, and may run twice. Returns the index and time of each frame."""
+    footage = replay.open()
+    developer, times = replay.developer(footage), []
+    missing = [index for index in indexes if not frame_path(folder, index).exists()]
+    for item in Playback(footage, range(max(indexes.start - LEAD_IN, earliest), indexes.stop)).read(Flag()):
+        if isinstance(item, FramePair):
+            rgb = developer.develop(item).rgb if missing else None
+            if rgb is not None and item.index in missing:
+                write_image(frame_path(folder, item.index), rgb)
+            times += [(item.index, item.time_ns)] * (item.index in indexes)
+    return times
+
+
+def replay_on_cluster(replay: Replay, indexes: range, settings: Settings, scheduler: str) -> None:
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise UsageError('--scheduler needs Dask. Install the extra with: pip install ".[cluster]"') from error
+    output = settings.output
+    if output is None or output_kind(output) == "image":
+        raise UsageError("--scheduler writes a folder or a video. Add -o with one.")
+    settings.check()
+    to_video = output_kind(output) == "video"
+    folder = (output.with_name(f".{output.name}.frames") if to_video else output).resolve()
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(
+            f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and check the address."
+        ) from error
+    frames = FolderOutput(folder, job=settings.job, overwrite=settings.overwrite or to_video)
+    with client:
+        frames.begin()
+        if blind := [worker for worker, sees in client.run(_sees, replay.path, folder).items() if not sees]:
+            raise UsageError(
+                f"The worker {blind[0]} does not see {replay.path} and {folder}. Mount the storage under the same path."
+            )
+        workers = len(client.nthreads())
+        length = min(max(math.ceil(len(indexes) / (2 * max(workers, 1))), LEAST_RANGE), MOST_RANGE)
+        ranges = [indexes[start : start + length] for start in range(0, len(indexes), length)]
+        say(
+            f"Sharing {len(indexes)} pairs out in {len(ranges)} ranges, to {workers} workers"
+            + ("." if workers else ": waiting for one.")
+        )
+        futures = [client.submit(restore_range, replay, part, indexes.start, folder, pure=False) for part in ranges]
+        times: list[tuple[int, int]] = []
+        for future in as_completed(futures, loop=client.loop):
+            times += future.result()
+            say(f"{len(times)} of {len(indexes)} restored.")
+    frames.finish()
+    if to_video:
+        with closing(VideoOutput(output)) as video:
+            for index, time_ns in sorted(times):
+                video.add(decode_image(frame_path(folder, index).read_bytes(), folder), time_ns)
+        shutil.rmtree(folder)
+    say(f"Wrote {output}")
+    if settings.report:
+        lost = dict.fromkeys(("mono", "color"), len(indexes) - len(times))
+        report = {"version": 1, "ended": "finished"} | Tally().status(preset=replay.preset).as_dict()
+        settings.report.write_text(
+            json.dumps(report | {"pairs": len(times), "restored": len(times), "lost": lost}, indent=2) + "\n"
+        )
+
+
+def _sees(*paths: Path) -> bool:
+    return all(path.exists() for path in paths)

@@ -1,0 +1,111 @@
+"""`duolux restore`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from duolux.commands import options as shared
+from duolux.commands.options import given, numbers
+from duolux.errors import UsageError
+from duolux.settings import Settings
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    import numpy as np
+
+
+def restore(
+    mono: Annotated[Path, typer.Argument(help="The mono image, folder or video.")],
+    color: Annotated[Path, typer.Argument(help="The colour image, folder or video.")],
+    output: shared.Output = None,
+    preset: shared.Preset = "best",
+    calibration: shared.Calibration = None,
+    frames: shared.Frames = None,
+    duration: shared.Duration = None,
+    report: shared.Report = None,
+    overwrite: shared.Overwrite = False,
+    fps: Annotated[float, typer.Option(min=0.001, max=1000, help="Of folders that have no timestamps.")] = 30,
+    bayer: shared.Bayer = None,
+    size: shared.Size = None,
+    bits: shared.Bits = None,
+    linear: shared.Linear = False,
+    white_balance: shared.WhiteBalance = None,
+    tone: shared.Tone = None,
+    black_level: Annotated[str | None, typer.Option(metavar="MONO,COLOR", help="Of linear frames, in 0..1.")] = None,
+    direction: Annotated[
+        str | None, typer.Option(metavar="left|right|above|below", help="Where the colour camera sits.")
+    ] = None,
+    disparity: Annotated[
+        str | None, typer.Option(metavar="LEAST,MOST", help="In mono pixels; negative for left and above.")
+    ] = None,
+    alignment: Annotated[
+        str | None, typer.Option(metavar="H11,...,H33", help="Homography from mono to colour pixels.")
+    ] = None,
+    gain: Annotated[float | None, typer.Option(help="λ: mono light over colour light.")] = None,
+    response: Annotated[str | None, typer.Option(metavar="R,G,B", help="The mono sensor's weights.")] = None,
+    mono_noise: Annotated[str | None, typer.Option(metavar="ALPHA,VARIANCE", help="Poisson-Gaussian, on 0..1.")] = None,
+    color_noise: Annotated[str | None, typer.Option(metavar="ALPHA,VARIANCE", help="Likewise.")] = None,
+    no_denoise: Annotated[bool, typer.Option("--no-denoise", help="Leave the noise in.")] = False,
+    no_temporal: Annotated[bool, typer.Option("--no-temporal", help="Do not average with past frames.")] = False,
+    undistort: shared.Undistort = False,
+    candidates: Annotated[int, typer.Option(help="paper: N; 256 is no sampling.")] = 4,
+    valid_matches: Annotated[int | None, typer.Option(help="paper: T. By default N up to 4, else 84% of N.")] = None,
+    sampling: Annotated[
+        str, typer.Option(metavar="stride|poisson-disk", help="paper: how patches are chosen.")
+    ] = "stride",
+    local_gain: Annotated[bool, typer.Option("--local-gain", help="paper: λ for each search region.")] = False,
+    stages: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Also write each stage's picture here.")] = None,
+    no_preview: Annotated[bool, typer.Option("--no-preview", hidden=True)] = False,
+) -> None:
+    """Restore two images, two folders or two videos. What is not given is estimated."""
+    if output is None:
+        raise UsageError("There is no output. Add -o with an image, a video or a folder.")
+    from capture.files.footage import open_footage
+    from duolux.calibrations import load_calibration
+    from duolux.developer import Developer
+    from duolux.launch import launch
+
+    settings = Settings(
+        output=output, overwrite=overwrite, frames=frames, duration_s=duration, report=report, inputs=(mono, color)
+    )
+    source = open_footage(mono, color, shared.raw_layout(bayer, size, bits, linear), fps=fps)
+    settings.check()
+    matrix = numbers("--alignment", alignment, 9)
+    options = shared.look(white_balance, tone) | given(
+        linear=linear or None,
+        black_level=numbers("--black-level", black_level, 2),
+        direction=direction and direction.lower(),
+        disparity=numbers("--disparity", disparity, 2),
+        alignment=matrix and [matrix[:3], matrix[3:6], matrix[6:]],
+        gain=gain,
+        response=numbers("--response", response, 3),
+        mono_noise=numbers("--mono-noise", mono_noise, 2),
+        color_noise=numbers("--color-noise", color_noise, 2),
+        denoise=not no_denoise,
+        temporal=not no_temporal,
+        candidates=candidates,
+        valid_matches=valid_matches or (candidates if candidates <= 4 else round(candidates * 214 / 256)),
+        sampling=sampling.lower(),
+        local_gain=local_gain,
+        on_stage=stages and _stage_writer(stages, overwrite=overwrite),
+    )
+    launch(source, Developer(preset, load_calibration(calibration), undistort=undistort, **options), settings)
+
+
+def _stage_writer(folder: Path, *, overwrite: bool) -> "Callable[[str, np.ndarray], None]":
+    from collections import Counter
+
+    from duolux.outputs.guard import claim
+    from duolux.outputs.images import write_image
+
+    counts: Counter[str] = Counter()
+
+    def write(name: str, picture: "np.ndarray") -> None:
+        path = folder / f"{counts[name]:06d}-{name}.png"
+        claim(path, overwrite=overwrite)
+        write_image(path, picture)
+        counts[name] += 1
+
+    return write

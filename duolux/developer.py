@@ -1,0 +1,87 @@
+"""From a pair of raw frames to a restored one: decoding, the calibration, and the restorer."""
+
+from typing import Any
+
+import numpy as np
+from calibration.model import Calibration
+
+from capture.errors import SourceError
+from capture.frames import Event, FramePair
+from capture.pixels import decode, to_mono
+from duolux.calibrated import CalibratedRig
+from duolux.protocols import Restored
+from pipeline.restorer import Restorer
+from pipeline.transfer import full_scale
+
+_KNOCK_PX = 1.5
+_COLORFUL = 0.02  # mean difference between channels, over the mean level
+
+
+class Developer:
+    """`options` go to the restorer, and win over the calibration and over what the frames say of themselves."""
+
+    def __init__(
+        self, preset: str, calibration: Calibration | None = None, *, undistort: bool = False, **options: Any
+    ) -> None:
+        self.restorer = Restorer(preset, **options)
+        self._calibration, self._undistort = calibration or Calibration(), undistort
+        self._given, self._applied = options, dict[str, Any]()
+        self._rig: CalibratedRig | None = None
+        self._told_drift_px = 0.0
+        self._news: list[Event] = []
+
+    def set_preset(self, preset: str) -> None:
+        self.restorer = Restorer(preset, **self._applied | self._given)
+
+    def configure(self, **options: Any) -> None:
+        self.restorer.configure(**options)
+        self._given = self._given | options
+
+    def pending(self) -> list[Event]:
+        return [self._news.pop(0) for _ in range(len(self._news))]
+
+    def develop(self, pair: FramePair) -> Restored:
+        if self._rig is None or not self._rig.fits(pair):
+            self._check_roles(decode(pair.mono), decode(pair.color))
+            self._rig = CalibratedRig(self._calibration, pair, undistort=self._undistort)
+        mono, color = to_mono(self._rig.decode(pair.mono, "mono")), self._rig.decode(pair.color, "color")
+        options = self._rig.options(pair)
+        if changed := {
+            name: value
+            for name, value in options.items()
+            if name not in self._given and not _same(value, self._applied.get(name))
+        }:
+            self.restorer.configure(**changed)
+        self._applied = options
+        rgb = self._rig.finish(self.restorer.restore(mono, color))
+        drift_px = self.restorer.estimates.drift_px
+        if abs(drift_px - self._told_drift_px) > max(_KNOCK_PX, 0.3 * self._told_drift_px):
+            self._told_drift_px = drift_px
+            advice = (
+                "It is corrected from the pictures; tighten the mount, and calibrate again if you use a calibration."
+            )
+            self._news.append(Event("warning", f"The rig is {drift_px:.1f} pixels out of its alignment. {advice}"))
+        return Restored(pair, mono, color, rgb)
+
+    def _check_roles(self, mono: np.ndarray, color: np.ndarray) -> None:
+        if _is_colorful(mono) and not _is_colorful(color):
+            raise SourceError(
+                "The mono frames have colour and the colour frames have none. Swap the two: mono comes first."
+            )
+        if color.ndim == 2:
+            raise SourceError(
+                "The colour frames have one channel. Swap the two if mono is not first, or give --bayer for a mosaic."
+            )
+        if _is_colorful(mono):
+            self._news.append(Event("warning", "The mono frames have colour too. Their brightness alone is used."))
+
+
+def _is_colorful(image: np.ndarray) -> bool:
+    if image.ndim == 2:
+        return False
+    sample = image[:: len(image) // 64 + 1, :: image.shape[1] // 64 + 1].astype(np.float32)
+    return bool(np.ptp(sample, axis=2).mean() > _COLORFUL * sample.mean() + 0.002 * full_scale(image))
+
+
+def _same(first: Any, second: Any) -> bool:
+    return first is second or (not isinstance(first, np.ndarray) and first == second)

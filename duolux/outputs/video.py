@@ -1,0 +1,95 @@
+"""MP4 (H.264) and lossless MKV (FFV1). Both keep each frame's real time, and play even if the writer is killed."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from capture.frames import Event
+from duolux.errors import UsageError
+from duolux.outputs.images import to_eight_bits
+from duolux.protocols import Restored
+
+_TICKS = 90_000  # a second
+_BT709, _SRGB, _RGB, _LIMITED, _FULL = 1, 13, 0, 1, 2  # FFmpeg's codes for colour tags
+# Each half second is closed as a fragment or cluster of its own, and handed to the system at once.
+_MP4 = {"movflags": "empty_moov+default_base_moof", "frag_duration": "500000", "flush_packets": "1"}
+_MKV = {"cluster_time_limit": "500", "flush_packets": "1"}
+_H264 = {"crf": "17", "preset": "superfast", "tune": "zerolatency"}
+
+
+class VideoOutput:
+    def __init__(self, path: Path) -> None:
+        self.path, self._lossless = path, path.suffix.lower() == ".mkv"
+        self._first: tuple[np.ndarray, int] | None = None  # held until the second frame tells the rate
+        self._container: Any = None
+        self._ticks = -_TICKS
+        self._news: list[Event] = []
+
+    def write(self, restored: Restored) -> None:
+        self.add(restored.rgb, restored.pair.time_ns)
+
+    def add(self, rgb: np.ndarray, time_ns: int) -> None:
+        if self._first is None:
+            self._first = rgb, time_ns
+            return
+        if self._container is None:
+            self._open(*self._first, period_ns=time_ns - self._first[1])
+        if rgb.shape != self._first[0].shape:
+            raise UsageError(f"The frames change size, which {self.path} cannot hold. Write to a folder instead.")
+        self._encode(rgb, time_ns - self._first[1])
+
+    def pending(self) -> list[Event]:
+        return [self._news.pop() for _ in range(len(self._news))]
+
+    def close(self) -> None:
+        if self._first and self._container is None:
+            self._open(*self._first, period_ns=10**9 // 30)
+        if self._container is not None:
+            self._first = None
+            with self._container as container:
+                self._container = None
+                self._mux(container, None)
+
+    def _open(self, rgb: np.ndarray, _time_ns: int, *, period_ns: int) -> None:
+        height, width = rgb.shape[:2]
+        rate = Fraction(min(max(1e9 / max(period_ns, 1), 0.1), 1000)).limit_denominator(100)
+        self._container = av.open(str(self.path.resolve()), "w", options=_MKV if self._lossless else _MP4)
+        stream = self._stream = self._container.add_stream(
+            "ffv1" if self._lossless else "libx264", rate, {} if self._lossless else _H264
+        )
+        codec = stream.codec_context
+        codec.width, codec.height, codec.time_base = width, height, Fraction(1, _TICKS)
+        codec.color_primaries, codec.color_trc = _BT709, _SRGB
+        self._period_s = 1 / rate
+        if self._lossless:
+            codec.pix_fmt, codec.colorspace, codec.color_range = (
+                "bgr0" if rgb.dtype == np.uint8 else "gbrp16le",
+                _RGB,
+                _FULL,
+            )
+        else:  # halved chroma, which every player takes, needs even sides
+            codec.pix_fmt, codec.colorspace, codec.color_range = (
+                "yuv444p" if width % 2 or height % 2 else "yuv420p",
+                _BT709,
+                _LIMITED,
+            )
+            if rgb.dtype != np.uint8:
+                self._news.append(Event("notice", f"{self.path.name} holds 8 bits. MKV and folders keep all 16."))
+        self._encode(rgb, 0)
+
+    def _encode(self, rgb: np.ndarray, since_first_ns: int) -> None:
+        rgb = rgb if self._lossless else to_eight_bits(rgb)
+        frame = av.VideoFrame.from_ndarray(rgb, format="rgb24" if rgb.dtype == np.uint8 else "rgb48le")
+        tags: dict[str, Any] = {} if self._lossless else {"dst_colorspace": "ITU709", "dst_color_range": "MPEG"}
+        frame = frame.reformat(format=self._stream.codec_context.pix_fmt, **tags)
+        self._ticks = max(round(since_first_ns * _TICKS / 1e9), self._ticks + _TICKS // 1000)
+        frame.pts, frame.time_base = self._ticks, Fraction(1, _TICKS)
+        self._mux(self._container, frame)
+
+    def _mux(self, container: Any, frame: av.VideoFrame | None) -> None:
+        for packet in self._stream.encode(frame):
+            packet.duration = round(self._period_s / packet.time_base)
+            container.mux(packet)
