@@ -1,7 +1,7 @@
 """What every source delivers: pairs of frames, and events that account for the frames it could not pair."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Event as Flag
 from typing import Literal, Protocol
 
@@ -28,6 +28,10 @@ class Frame:
     exposure_us: float | None = None
     gain_db: float | None = None
 
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
 
 @dataclass(frozen=True)
 class FramePair:
@@ -42,6 +46,10 @@ class FramePair:
     @property
     def skew_ns(self) -> int:
         return self.color.time_ns - self.mono.time_ns
+
+    def as_linear(self) -> "FramePair":
+        """For frames that are proportional to light though their file does not say so."""
+        return FramePair(replace(self.mono, linear=True), replace(self.color, linear=True), self.index)
 
 
 @dataclass(frozen=True)

@@ -62,9 +62,9 @@ class Pairer:
         if nearest > 0.9 * median(self._misses_ns[:4]) or nearest > 1e9 or self._max_skew_ns:  # not just catching up
             yield Event(
                 "warning",
-                f"Frames arrive from both cameras but do not pair: their exposures are {nearest / 1e6:.1f} ms apart, and "
-                f"{self.tolerance_ns / 1e6:.1f} ms are allowed. Trigger both cameras together, raise sync.max_skew_ms, "
-                "or set latency_ms for a camera whose frames come late.",
+                f"Frames arrive from both cameras but do not pair: their exposures are {nearest / 1e6:.1f} ms apart, "
+                f"and {self.tolerance_ns / 1e6:.1f} ms are allowed. Trigger both cameras together, "
+                "raise sync.max_skew_ms, or set latency_ms for a camera whose frames come late.",
             )
 
 

@@ -100,7 +100,7 @@ def _unpack_stream(data: np.ndarray, bits: int, pixels: np.ndarray) -> None:
 @njit(inline="always")
 def _unpack_groups(data: np.ndarray, size: int, pixels: np.ndarray) -> None:
     for group in range(pixels.size // 4):
-        word = 0
+        word = np.int64(0)
         for byte in range(size):
             word |= np.int64(data[np.uint64(size * group + byte)]) << (8 * byte)
         for pixel in range(4):

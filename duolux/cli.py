@@ -6,14 +6,13 @@ import signal
 import sys
 import threading
 import traceback
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
 from calibration.errors import CalibrationError
 from capture.errors import CameraError, SourceError
+from duolux.commands import calibrate, demo, devices, export, info, init, recover, replay, restore, run
 from duolux.errors import RunError, UsageError
 from duolux.terminal import complain
 from pipeline.errors import RestoreError
@@ -28,13 +27,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _name in ("demo", "restore", "devices", "init", "run", "replay", "info", "export", "recover", "calibrate"):
-    if find_spec(f"duolux.commands.{_name}"):
-        _module = import_module(f"duolux.commands.{_name}")
-        if _name == "calibrate":
-            app.add_typer(_module.app, name=_name)
-        else:
-            app.command()(getattr(_module, _name))
+for _command in (demo, restore, devices, init, run, replay, info, export, recover):
+    app.command()(getattr(_command, _command.__name__.rpartition(".")[2]))
+app.add_typer(calibrate.app, name="calibrate")
 
 
 def _print_version(wanted: bool) -> None:

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from calibration.model import Calibration
 
+from calibration.model import Calibration
 from capture.errors import SourceError
-from capture.frames import Event, FramePair
-from capture.pixels import decode, to_mono
+from capture.frames import ROLES, Event, FramePair
+from capture.pixels import decode
 from duolux.calibrated import CalibratedRig
 from duolux.protocols import Restored
 from pipeline.restorer import Restorer
@@ -41,10 +41,13 @@ class Developer:
         return [self._news.pop(0) for _ in range(len(self._news))]
 
     def develop(self, pair: FramePair) -> Restored:
+        if self._given.get("linear"):
+            pair = pair.as_linear()
         if self._rig is None or not self._rig.fits(pair):
             self._check_roles(decode(pair.mono), decode(pair.color))
             self._rig = CalibratedRig(self._calibration, pair, undistort=self._undistort)
-        mono, color = to_mono(self._rig.decode(pair.mono, "mono")), self._rig.decode(pair.color, "color")
+            self._news += [Event("warning", warning) for warning in self._rig.warnings]
+        mono, color = (self._rig.corrections[role].decode(getattr(pair, role)) for role in ROLES)
         options = self._rig.options(pair)
         if changed := {
             name: value
@@ -55,7 +58,9 @@ class Developer:
         self._applied = options
         rgb = self._rig.finish(self.restorer.restore(mono, color))
         drift_px = self.restorer.estimates.drift_px
-        if abs(drift_px - self._told_drift_px) > max(_KNOCK_PX, 0.3 * self._told_drift_px):
+        if abs(drift_px - self._told_drift_px) > max(
+            _KNOCK_PX + getattr(self._rig.mapping, "slack_px", 0), 0.3 * self._told_drift_px
+        ):
             self._told_drift_px = drift_px
             advice = (
                 "It is corrected from the pictures; tighten the mount, and calibrate again if you use a calibration."

@@ -15,7 +15,7 @@ class Found(NamedTuple):
 
 def discover(producer: Path | None) -> tuple[list[Found], list[str]]:
     """The cameras, and the reasons why there are not more."""
-    found, reasons = [], []
+    found, reasons = list[Found](), list[str]()
     try:
         from capture.drivers import gentl
     except ImportError:

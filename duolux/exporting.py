@@ -1,6 +1,7 @@
 """Copies a recording's pairs: to a new, indexed recording, or to folders of images."""
 
 import csv
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -64,9 +65,8 @@ def export_images(footage: Footage, indexes: range, output: Path, *, overwrite: 
     flags = (
         f" --bayer {color.layout}" * color.is_bayer + f" --bits {bits}" * bool(bits) + " --linear" * first.mono.linear
     )
-    say(
-        f'Wrote {count} pairs to {output}. Restore them with: duolux restore "{output / "mono"}" "{output / "color"}"{flags} -o OUT'
-    )
+    folders = shlex.join(str(output / role) for role in ROLES)
+    say(f"Wrote {count} pairs to {output}. Restore them with: duolux restore {folders}{flags} -o OUT")
 
 
 def _write_pairs(pairs: Iterable[FramePair], output: Path, *, overwrite: bool) -> int:

@@ -60,7 +60,8 @@ class Loop:
     @property
     def parts(self) -> list[Tap | Sink]:
         """Each tap and sink, once."""
-        return list({id(part): part for part in [*self.taps, *self.sinks]}.values())
+        parts: list[Tap | Sink] = [*self.taps, *self.sinks]
+        return list({id(part): part for part in parts}.values())
 
     def status(self) -> Status:
         if self.developer is None:
@@ -77,7 +78,7 @@ class Loop:
         try:
             while not self.stop.is_set() and (running := [thread for thread in threads if thread.is_alive()]):
                 running[0].join(TICK_S)
-                if self._is_overdue(begun):
+                if self._is_overdue(begun) or any(getattr(tap, "finished", False) for tap in self.taps):
                     self._enough.set()
                 self._collect_news()
                 on_tick()

@@ -13,7 +13,6 @@ from threading import Condition, Thread
 from typing import Any
 
 from calibration.model import Calibration
-
 from capture.frames import Event, FramePair
 from capture.recording.format import later_parts
 from capture.recording.writer import RecordingWriter

@@ -53,7 +53,7 @@ def parse(text: str, path: Path | str, schema: type[Model]) -> Model:
 
     root = compose(text, path)
     if not isinstance(root, yaml.MappingNode):
-        raise UsageError(f"{path} holds no `key: value` lines. `duolux init` writes a file to start from.")
+        raise UsageError(f"{path} holds no `key: value` lines. Check that it is the right file.")
     try:
         return schema.model_validate(plain(root, ()))
     except ValidationError as invalid:
@@ -67,10 +67,11 @@ def parse(text: str, path: Path | str, schema: type[Model]) -> Model:
 def _explain(error: Any, where: tuple, schema: Any) -> str:
     key = ".".join(map(str, where))
     if error["type"] == "extra_forbidden":
-        for part in where[:-1]:
+        for part in (part for part in where[:-1] if isinstance(part, str)):
             annotation = schema.model_fields[part].annotation
             schema = next(kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields"))
-        return f"unknown key {key}. The nearest valid key is {difflib.get_close_matches(where[-1], schema.model_fields, 1, 0)[0]}."
+        nearest = difflib.get_close_matches(where[-1], schema.model_fields, 1, 0)[0]
+        return f"unknown key {key}. The nearest valid key is {nearest}."
     if error["type"] == "missing":
         return f"{'.'.join(map(str, error['loc']))} is missing. Add it."
     reason = error["msg"].removeprefix("Value error, ").replace("Input", "it").split(", unable")[0].rstrip(".")
@@ -104,3 +105,17 @@ def set_value(text: str, section: str, key: str, value: str) -> str:
         return f"{text[: node.start_mark.index + 1]}{key}: {value}, {text[node.start_mark.index + 1 :]}"
     first = node.value[0][0].start_mark
     return f"{text[: first.index]}{key}: {value}\n{' ' * first.column}{text[first.index :]}"
+
+
+def set_section(text: str, section: str, written: str) -> str:
+    """The text with a top-level key and all that is under it replaced by `written`, or with that added."""
+    root = compose(text, "The file")
+    starts = [name.start_mark.index for name, _ in root.value] if root else []
+    for index, (name, _) in enumerate(root.value if root else []):
+        if key_name(name.value) == section:
+            old = text[starts[index] : [*starts, len(text)][index + 1]]
+            comments = re.search(r"(?m)(^(#.*)?\n)*\Z", old)  # they belong to the next section
+            return (
+                text[: starts[index]] + written + text[starts[index] + (comments.start() if comments else len(old)) :]
+            )
+    return f"{text.rstrip()}\n{written}"

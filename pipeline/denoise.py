@@ -4,7 +4,7 @@ import numpy as np
 from numba import prange
 
 from pipeline.dct import FREQUENCY, forward, inverse
-from pipeline.lanes import PATCH, add_to, formula, load_patch, mean_3x3, parallel_kernel, total
+from pipeline.lanes import PATCH, add_to, formula, load_patch, mean_3x3, parallel_kernel, signed, total
 from pipeline.noise import Spectrum
 from pipeline.planes import Buffers, band_rows, band_turns, pyramid, taper
 from pipeline.transfer import f32
@@ -81,7 +81,7 @@ def _shrink_mono(
     rows = (mono.shape[0] - PATCH) // stride + 1
     for phase in range(2):
         for turn in prange(band_turns(rows)):
-            for row in band_rows(phase, np.intp(turn), rows):
+            for row in band_rows(phase, signed(turn), rows):
                 y = row * stride
                 for x in range(0, mono.shape[1] - PATCH + 1, stride):
                     patch = load_patch(mono, y, x)
@@ -115,7 +115,7 @@ def _shrink_chroma(
         for turn in prange(band_turns(rows)):
             all_u, all_v, sum_u, sum_v = chroma[0], chroma[1], sums[0], sums[1]
             precision = load_patch(detail, 0, 0) / load_patch(variance, 0, 0)
-            for row in band_rows(phase, np.intp(turn), rows):
+            for row in band_rows(phase, signed(turn), rows):
                 y = row * stride
                 for x in range(0, mono.shape[1] - PATCH + 1, stride):
                     patch = load_patch(mono, y, x)

@@ -203,7 +203,8 @@ class DenseStages:
     def _fit_photometry(
         self, guide: np.ndarray, warp: Warp, warped: np.ndarray, matches: Matches, *, share: float
     ) -> None:
-        fitted = fit_photometry(*matched_light(guide, warped, warp, matches), self.photometry, self.options)
+        mono, color, places = matched_light(guide, warped, warp, matches)
+        fitted = fit_photometry(mono, color, places, self.photometry, self.options)
         self.photometry = self.photometry.towards(fitted, share)
 
     def _guide_sigma(self, level: int) -> float:

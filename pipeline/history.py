@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, formula, greater, lesser, load_patch, mean_3x3, parallel_kernel, store, total
+from pipeline.lanes import PATCH, formula, greater, lesser, load_patch, mean_3x3, parallel_kernel, signed, store, total
 from pipeline.noise import Spectrum
 from pipeline.planes import Buffers, sample_2d
 from pipeline.transfer import f32
@@ -85,7 +85,7 @@ def _blend_mono(
 ) -> None:
     height, width = mono.shape
     for row in prange(height // PATCH):
-        y = np.intp(row) * PATCH
+        y = signed(row) * PATCH
         for x in range(0, width, PATCH):
             top, left, down, right = _origin(motion, zoom, y, x, height, width)
             now, count = load_patch(mono, y, x), load_patch(past[1], top, left)
@@ -118,7 +118,7 @@ def _blend_chroma(
 ) -> None:
     height, width = guide.shape
     for row in prange(height // PATCH):
-        y = np.intp(row) * PATCH
+        y = signed(row) * PATCH
         for x in range(0, width, PATCH):
             top, left, down, right = _origin(motion, 1, y, x, height, width)
             now, u, v = load_patch(guide, y, x), load_patch(chroma[0], y, x), load_patch(chroma[1], y, x)

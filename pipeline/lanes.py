@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
@@ -22,6 +23,7 @@ _OPTIONS = {"cache": True, "nogil": True, "fastmath": True, "error_model": "nump
 kernel = njit(**_OPTIONS)
 parallel_kernel = njit(parallel=True, **_OPTIONS)
 formula = njit(forceinline=True, fastmath=True, error_model="numpy")  # compiled into the kernel that calls it
+signed: Any = np.intp  # a parallel loop counts unsigned, and unsigned minus signed would be a float
 
 
 class Lanes(types.Type):
@@ -78,8 +80,9 @@ def _pointers(context: Any, builder: Any, kind: Any, array: Any, y: Any, x: Any,
 def _loader(rows: int) -> Any:
     @intrinsic
     def load(_: Any, array: Any, y: Any, x: Any) -> tuple | None:
-        def emit(context: Any, builder: Any, *values: Any) -> Any:
-            return _join(builder, [builder.load(p, align=1) for p in _pointers(context, builder, array, *values, rows)])
+        def emit(context: Any, builder: Any, source: Any, top: Any, left: Any) -> Any:
+            pointers = _pointers(context, builder, array, source, top, left, rows)
+            return _join(builder, [builder.load(pointer, align=1) for pointer in pointers])
 
         lanes = Lanes(array.dtype, rows * 256 // array.dtype.bitwidth)
         return _instruction(lanes, (array, types.intp, types.intp), emit) if array.layout == "C" else None

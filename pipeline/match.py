@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import formula, greater, least, lesser, load_row, parallel_kernel, store
+from pipeline.lanes import formula, greater, least, lesser, load_row, parallel_kernel, signed, store
 from pipeline.planes import Buffers
 from pipeline.transfer import f32
 
@@ -62,7 +62,7 @@ def _features(plane: np.ndarray, side: float, level_weight: float, features: np.
     edge, middle = f32(side * _STEPS_PER_LEVEL), f32((1 - 2 * side) * _STEPS_PER_LEVEL)
     level_edge, level_middle = f32(side * level_weight), f32((1 - 2 * side) * level_weight)
     for y in prange(height):
-        above, here, below = plane[max(np.intp(y) - 1, 0)], plane[y], plane[min(np.intp(y) + 1, height - 1)]
+        above, here, below = plane[max(signed(y) - 1, 0)], plane[y], plane[min(signed(y) + 1, height - 1)]
         level, slope = features[0, y], features[1, y]
         for x in range(width - 2):
             before = edge * (above[x] + below[x]) + middle * here[x]
@@ -87,10 +87,10 @@ def _costs(
     """Capped absolute differences, summed over each cell."""
     columns, shifts = mono.shape[2] // cell, costs.shape[1]
     for row in prange(mono.shape[1] // cell):
-        top = np.intp(row) * cell
+        top = signed(row) * cell
         levels, slopes = color[0], color[1]
         for column in range(columns):
-            left, index = column * cell, np.intp(row) * columns + column
+            left, index = column * cell, signed(row) * columns + column
             for shift in range(0, shifts, SHIFT_GROUP):
                 cost = load_row(costs, index, shift) * 0
                 for y in range(top, top + cell):
@@ -161,7 +161,7 @@ def _winners(
         forward, backward = sums[0], sums[1]
         claim_cost, claim_shift = np.full(color_width, 1 << 16, np.int32), np.zeros(color_width, np.float32)
         for column in range(columns):
-            index, low, best = np.intp(row) * columns + column, 1 << 16, 0
+            index, low, best = signed(row) * columns + column, 1 << 16, 0
             for group in range(0, shifts, SHIFT_GROUP):
                 cost = least(load_row(forward, index, group) + load_row(backward, index, group))
                 if cost < low:

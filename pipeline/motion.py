@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, kernel, load_patch, parallel_kernel, total
+from pipeline.lanes import PATCH, kernel, load_patch, parallel_kernel, signed, total
 from pipeline.transfer import f32
 
 _COARSE_REACH = 4  # pixels at the top of the pyramid
@@ -44,7 +44,7 @@ def _vertex(before: float, at: float, after: float) -> float:
 @parallel_kernel
 def _search(now: np.ndarray, before: np.ndarray, parent: np.ndarray, reach: int, motion: np.ndarray) -> None:
     for block_row in prange(motion.shape[0]):
-        row = np.intp(block_row)
+        row = signed(block_row)
         for column in range(motion.shape[1]):
             y, x = row * PATCH, column * PATCH
             down, right, best = 0, 0, _misfit(now, before, y, x, 0, 0)

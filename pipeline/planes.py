@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, formula, kernel, load_patch, parallel_kernel
+from pipeline.lanes import PATCH, formula, kernel, load_patch, parallel_kernel, signed
 from pipeline.transfer import HEADROOM, WHITE, f32, to_level, to_light
 
 U_AXIS, V_AXIS = f32(2**-0.5), f32(6**-0.5)
@@ -82,7 +82,7 @@ def extend(row: np.ndarray, start: int, stop: int) -> None:
 def unpack_mono(image: np.ndarray, to_levels: float, plane: np.ndarray) -> None:
     height, width = image.shape
     for y in prange(plane.shape[0]):
-        source, row = image[min(np.intp(y), height - 1)], plane[y]
+        source, row = image[min(signed(y), height - 1)], plane[y]
         for x in range(width):
             row[x] = f32(source[x]) * f32(to_levels)
         extend(row, 0, width)
@@ -114,7 +114,7 @@ def unpack_color(
     scale, lift, tilt, bend = f32(to_levels), f32(tone[0]), f32(1 + tone[1]), f32(tone[2])
     black, white = f32(beyond[0]), f32(beyond[1])
     for y in prange(planes.shape[1]):
-        source = image[min(np.intp(y), height - 1)]
+        source = image[min(signed(y), height - 1)]
         luma, u, v = planes[0, y, left:], planes[1, y, left:], planes[2, y, left:]
         constant, linear, square = gains[y, 0], gains[y, 1], gains[y, 2]
         for x in range(width):
@@ -139,7 +139,7 @@ def halve(planes: np.ndarray, halved: np.ndarray) -> None:
     height, width = min(planes.shape[1] // 2, halved.shape[1]), min(planes.shape[2] // 2, halved.shape[2])
     for y in prange(halved.shape[1]):
         for plane in range(planes.shape[0]):
-            top = 2 * min(np.intp(y), height - 1)
+            top = 2 * min(signed(y), height - 1)
             upper, lower, row = planes[plane, top], planes[plane, top + 1], halved[plane, y]
             for x in range(width):
                 row[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * f32(0.25)
@@ -152,7 +152,7 @@ def blur(plane: np.ndarray, side: float, blurred: np.ndarray) -> None:
     height, width = plane.shape
     edge, middle = f32(side), f32(1 - 2 * side)
     for y in prange(height):
-        above, here, below = plane[max(np.intp(y) - 1, 0)], plane[y], plane[min(np.intp(y) + 1, height - 1)]
+        above, here, below = plane[max(signed(y) - 1, 0)], plane[y], plane[min(signed(y) + 1, height - 1)]
         row = blurred[y]
         for x in range(width - 2):
             before = edge * (above[x] + below[x]) + middle * here[x]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, add_to, formula, greater, lesser, load_patch, mean_3x3, parallel_kernel, total
+from pipeline.lanes import PATCH, add_to, formula, greater, lesser, load_patch, mean_3x3, parallel_kernel, signed, total
 from pipeline.match import Matches
 from pipeline.planes import U_AXIS, V_AXIS, Buffers, band_rows, band_turns, sample, taper
 from pipeline.transfer import f32
@@ -80,7 +80,7 @@ def _vote(
         for turn in prange(band_turns(shift.shape[0])):
             luma, u, v = color[0], color[1], color[2]
             sum_u, sum_v, sum_weight, sum_error = sums[0], sums[1], sums[2], sums[3]
-            for row in band_rows(phase, np.intp(turn), shift.shape[0]):
+            for row in band_rows(phase, signed(turn), shift.shape[0]):
                 y = min(max(row * cell - inset, 0), height - PATCH)
                 first, stop = seen[row * cell, 0], seen[row * cell, 1]
                 for column in range(shift.shape[1]):

@@ -6,7 +6,7 @@ The propagated colour is the prior: where it is well supported, a donor of anoth
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, formula, least, load_patch, parallel_kernel, store, total
+from pipeline.lanes import PATCH, formula, least, load_patch, parallel_kernel, signed, store, total
 from pipeline.planes import Buffers, blur
 from pipeline.transfer import f32
 
@@ -105,7 +105,7 @@ def _borrow(
     level_weight, patch_weight, texture_weight, prior_weight, support_weight, distance_weight = weights
     rows = height // PATCH
     for turn in prange(rows):
-        row = 2 * np.intp(turn) % rows + 2 * np.intp(turn) // rows  # even rows, then odd: holes are shared evenly
+        row = 2 * signed(turn) % rows + 2 * signed(turn) // rows  # even rows, then odd: holes are shared evenly
         y = row * PATCH
         u, v, trust, texture = scribbles[0], scribbles[1], scribbles[2], prior[3]
         for x in range(0, width, PATCH):

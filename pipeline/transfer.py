@@ -1,10 +1,12 @@
 """The sRGB curve between light (0..1) and levels (0..255), in a form that vectorises."""
 
+from typing import Any
+
 import numpy as np
 
 from pipeline.lanes import formula
 
-f32 = np.float32  # kernels wrap their constants in this: one float64 would halve the width of a whole loop
+f32: Any = np.float32  # kernels wrap their constants in this: one float64 would halve the width of a whole loop
 WHITE = f32(255)
 HEADROOM = f32(1.25)  # light; noise may pass white, since clipping it would darken the mean
 _KNEE_LEVEL, _KNEE_LIGHT, _TOE_SLOPE = f32(0.04045 * 255), f32(0.0031308), f32(12.92 * 255)

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import formula, parallel_kernel
+from pipeline.lanes import formula, parallel_kernel, signed
 from pipeline.planes import Buffers, blur, extend
 from pipeline.transfer import f32
 
@@ -29,7 +29,7 @@ def _products(mono: np.ndarray, chroma: np.ndarray, products: np.ndarray) -> Non
     """Sums, over a pixel's four neighbours, of the step in mono times the step in u, in v and in mono."""
     height, width = mono.shape
     for y in prange(height):
-        up, down = max(np.intp(y) - 1, 0), min(np.intp(y) + 1, height - 1)
+        up, down = max(signed(y) - 1, 0), min(signed(y) + 1, height - 1)
         guide, guide_above, guide_below = mono[y], mono[up], mono[down]
         for plane in range(3):
             source = chroma[plane] if plane < 2 else mono
@@ -75,7 +75,7 @@ def _double(
             u[x], v[x] = u[x] * share, v[x] * share
     for band in prange(height // 16):
         line, detail, slope = np.empty(width // 2 + 2, f32), np.empty(width, f32), np.empty(width, f32)
-        for y in range(np.intp(band) * 16, np.intp(band) * 16 + 16):
+        for y in range(signed(band) * 16, signed(band) * 16 + 16):
             _double_row(coarse, y, taps, line, detail)
             level = fine[y]
             for x in range(width):
@@ -94,7 +94,7 @@ def add_doubled(coarse: np.ndarray, fine: np.ndarray) -> None:
     height, width = fine.shape[1:]
     for band in prange(height // 16):
         line, change = np.empty(width // 2 + 2, f32), np.empty(width, f32)
-        for y in range(np.intp(band) * 16, np.intp(band) * 16 + 16):
+        for y in range(signed(band) * 16, signed(band) * 16 + 16):
             for plane in range(fine.shape[0]):
                 _double_row(coarse[plane], y, (f32(0.25), f32(0)), line, change)
                 row = fine[plane, y]

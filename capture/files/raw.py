@@ -64,18 +64,12 @@ def _read_dng(data: bytes, path: Path) -> Frame:
     try:
         with rawpy.imread(io.BytesIO(data)) as raw:
             refuse_oversize(path, raw.sizes.width * raw.sizes.height)
-            counts, colors = (
-                raw.raw_image_visible.astype(np.float32),
-                raw.raw_colors_visible if raw.raw_pattern is not None else None,
-            )
-            if colors is None or raw.num_colors == 1:
-                order, black = None, np.float32(raw.black_level_per_channel[0])
-                counts = counts[..., :3] if counts.ndim == 3 else counts
+            counts, blacks = raw.raw_image_visible.astype(np.float32), np.array(raw.black_level_per_channel, np.float32)
+            if raw.raw_pattern is None or raw.num_colors == 1:
+                counts, order, black = counts[..., :3] if counts.ndim == 3 else counts, None, blacks[0]
             else:
-                order, black = (
-                    "".join(chr(raw.color_desc[index]) for index in colors[:2, :2].flat),
-                    np.float32(raw.black_level_per_channel)[colors],
-                )
+                colors = raw.raw_colors_visible
+                order, black = "".join(chr(raw.color_desc[index]) for index in colors[:2, :2].flat), blacks[colors]
                 if order not in BAYER_ORDERS or raw.raw_pattern.shape != (2, 2):
                     raise SourceError(f"{path} has a filter pattern that is not Bayer's. Convert it to TIFF.")
             light = np.clip((counts - black) / (raw.white_level - black), 0, 1)

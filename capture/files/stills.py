@@ -28,25 +28,27 @@ class Stills:
     live = False
 
     def __init__(self, mono: Path, color: Path, layout: RawLayout, *, fps: float = 30) -> None:
-        self._layout = layout
-        self._listed = [list_images(path) if path.is_dir() else [path] for path in (mono, color)]
-        times = [
-            read_times(path, images) if path.is_dir() else None
-            for path, images in zip((mono, color), self._listed, strict=True)
-        ]
-        self.pairs = (
-            _by_time(times[0], times[1]) if times[0] and times[1] else _by_number(*self._listed, times[0] or {}, fps)
-        )
+        self.layout = layout
+        listed = [list_images(path) if path.is_dir() else [path] for path in (mono, color)]
+        times = [read_times(path, listed[side]) if path.is_dir() else None for side, path in enumerate((mono, color))]
+        if times[0] and times[1]:
+            self.pairs = _by_time(times[0], times[1])
+        else:
+            self.pairs = _by_number(listed[0], listed[1], times[0] or {}, fps)
         if not self.pairs:
             raise SourceError(
-                f"No frames of {mono} and {color} were taken at the same time. Check their timestamp files, or remove them."
+                f"No frames of {mono} and {color} were taken at the same time. "
+                "Check their timestamp files, or remove them."
             )
         self.length = len(self.pairs)
+        paired = [{pair[side].path for pair in self.pairs} for side in (0, 1)]
+        self.alone = {
+            role: [path for path in listed[side] if path not in paired[side]] for side, role in enumerate(ROLES)
+        }
 
     def read(self, stop: Flag) -> Generator[FramePair | Event, None, None]:
-        for side, role in enumerate(ROLES):
-            paired = {pair[side].path for pair in self.pairs}
-            if alone := [path.name for path in self._listed[side] if path not in paired]:
+        for role, paths in self.alone.items():
+            if alone := [path.name for path in paths]:
                 more = f" and {len(alone) - _NAMED_IN_WARNING} more" if len(alone) > _NAMED_IN_WARNING else ""
                 yield Event(
                     "warning",
@@ -57,7 +59,7 @@ class Stills:
             if stop.is_set():
                 return
             mono, color = (
-                replace(self._layout.read(still.path, role), frame_id=index, time_ns=still.time_ns)
+                replace(self.layout.read(still.path, role), frame_id=index, time_ns=still.time_ns)
                 for role, still in zip(ROLES, stills, strict=True)
             )
             yield FramePair(mono, color, index)

@@ -28,7 +28,7 @@ def read_times(folder: Path, images: Sequence[Path]) -> dict[Path, int] | None:
         return None
     lines = read_text(path, most_bytes=2**27).split("\n")
     delimiter = next((mark for mark in "\t;," if any(mark in line for line in lines[:20])), ",")
-    by_name, named, unnamed = {image.name.lower(): image for image in images}, {}, []
+    by_name, named, unnamed = {image.name.lower(): image for image in images}, dict[Path, int](), list[int]()
     for number, row in enumerate(csv.reader(lines, delimiter=delimiter), start=1):
         cells = [cell.strip() for cell in row if cell.strip()]
         if len(cells) == 1 and not _DATE.fullmatch(cells[0]):
@@ -39,7 +39,8 @@ def read_times(folder: Path, images: Sequence[Path]) -> dict[Path, int] | None:
         name = next((cell.lower() for cell in cells if re.search(r"\.[A-Za-z]{3,4}$", cell)), None)
         if time_ns is None and (named or unnamed):
             raise SourceError(
-                f"{path}, line {number}: {cells[0][:40]!r} is not a time. Use seconds, whole nanoseconds, or 2011-09-26 13:02:25.96."
+                f"{path}, line {number}: {cells[0][:40]!r} is not a time. "
+                "Use seconds, whole nanoseconds, or 2011-09-26 13:02:25.96."
             )
         if time_ns is not None and name is None:
             unnamed.append(time_ns)

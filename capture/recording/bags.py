@@ -27,7 +27,8 @@ class Bag:
         first = {topic: frame for topic in sorted(found) if (frame := self._first_frame(topic))}
         if len(first) < 2:
             raise SourceError(
-                f"{scans[0].path} holds {len(first)} readable image topics, and a pair needs two. Check that it is the right file."
+                f"{scans[0].path} holds {len(first)} readable image topics, and a pair needs two. "
+                "Check that it is the right file."
             )
         self._topics = []
         for wanted, is_mono in zip(topics, (True, False), strict=True):

@@ -33,7 +33,7 @@ class _Written(NamedTuple):
     first_ns: int
     last_ns: int
     channels: tuple[int, ...]
-    index: bytes
+    entry: bytes  # in the index
 
 
 def _packed(*entries: records.McapRecord) -> bytes:
@@ -136,9 +136,10 @@ class ContainerWriter:
     def _append(self, pieces: list) -> None:
         """All or nothing."""
         try:
-            for piece in map(memoryview, pieces):
-                while piece:
-                    piece = piece[self._file.write(piece) :]
+            for piece in pieces:
+                rest = memoryview(piece)
+                while rest:
+                    rest = rest[self._file.write(rest) :]
         except OSError:
             self._cut(self.size)
             raise
@@ -163,5 +164,5 @@ class ContainerWriter:
             message_end_time=max((chunk.last_ns for chunk in chunks), default=0),
         )
         end = _packed(records.DataEnd(0))
-        summary = _packed(*self._schemas, *self._channels, statistics) + b"".join(chunk.index for chunk in chunks)
+        summary = _packed(*self._schemas, *self._channels, statistics) + b"".join(chunk.entry for chunk in chunks)
         return end + summary + _packed(self._notes_index, records.Footer(self.size + len(end), 0, 0)) + MAGIC

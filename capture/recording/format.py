@@ -10,7 +10,7 @@ from capture.formats import format_name, pixel_format
 from capture.frames import ROLES, Event, FramePair, Role
 from capture.recording import messages
 from capture.recording.container import Outgoing
-from capture.recording.messages import CAMERA_INFO, IMAGE, STRING, Lens
+from capture.recording.messages import CAMERA_INFO, IMAGE, STRING, CameraInfo
 from capture.recording.scanner import Message
 
 VERSION = 1
@@ -40,7 +40,7 @@ def later_parts(first: Path) -> list[Path]:
     return [path for _, path in sorted(found)]
 
 
-def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, Lens]) -> Iterator[Outgoing]:
+def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, CameraInfo]) -> Iterator[Outgoing]:
     """`epoch_ns` turns the frames' times into wall-clock time."""
     details = {}
     for role, image, info in zip(ROLES, _IMAGES, _INFOS, strict=True):
@@ -51,7 +51,7 @@ def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, Lens]) -> It
         }
         yield Outgoing(image, pair.index, stamp_ns, messages.pack_image(frame, stamp_ns, role))
         yield Outgoing(
-            info, pair.index, stamp_ns, messages.pack_camera_info(frame, stamp_ns, role, lenses.get(role, Lens()))
+            info, pair.index, stamp_ns, messages.pack_camera_info(frame, stamp_ns, role, lenses.get(role, CameraInfo()))
         )
     text = json.dumps({"index": pair.index} | details, default=lambda number: number.item())
     yield Outgoing(_PAIR, pair.index, max(pair.time_ns + epoch_ns, 0), messages.pack_string(text))

@@ -15,7 +15,8 @@ from capture.pixels import frame_from_array, unpack
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO, STRING = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/String"
 _RULE = "\n" + "=" * 80 + "\nMSG: "
-_HEADER = f"{_RULE}std_msgs/Header\nbuiltin_interfaces/Time stamp\nstring frame_id{_RULE}builtin_interfaces/Time\nint32 sec\nuint32 nanosec\n"
+_TIME = f"{_RULE}builtin_interfaces/Time\nint32 sec\nuint32 nanosec\n"
+_HEADER = f"{_RULE}std_msgs/Header\nbuiltin_interfaces/Time stamp\nstring frame_id{_TIME}"
 _SIZED = "std_msgs/Header header\nuint32 height\nuint32 width\n"
 DEFINITIONS = {
     IMAGE: f"{_SIZED}string encoding\nuint8 is_bigendian\nuint32 step\nuint8[] data{_HEADER}",
@@ -38,7 +39,7 @@ _FORMATS = {f"{prefix}{bits}": format_name(layout, bits) for prefix, layout in _
 }
 
 
-class Lens(NamedTuple):
+class CameraInfo(NamedTuple):
     """The calibrated part of a CameraInfo. All zeros means not calibrated."""
 
     model: str = "plumb_bob"
@@ -105,7 +106,7 @@ def pack_image(frame: Frame, stamp_ns: int, name: str) -> list:
     return [head.put("I", counts.nbytes // frame.height, counts.nbytes), counts.reshape(-1).view(np.uint8).data]
 
 
-def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: Lens) -> list:
+def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: CameraInfo) -> list:
     message = _sized(stamp_ns, name, frame).text(lens.model).put("I", len(lens.distortion))
     return [
         message.put("d", *lens.distortion, *lens.matrix, *lens.rotation, *lens.projection)

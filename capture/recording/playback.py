@@ -11,7 +11,7 @@ _NAP_S = 0.02
 
 
 class Playback:
-    """With `linger` it pauses at the end instead of ending. `seekable` is off while an output needs every frame once."""
+    """With `linger` it pauses at the end instead of ending. `seekable` is off while an output is written."""
 
     live = False
 

@@ -11,19 +11,19 @@ from threading import Lock, Thread
 from capture.frames import Event, FramePair, Role
 from capture.recording.container import ContainerWriter, Outgoing
 from capture.recording.format import TOPICS, VERSION, pack_event, pack_pair, part_path
-from capture.recording.messages import Lens
+from capture.recording.messages import CameraInfo
 
 _SYNC_S = 0.5
 
 
 class RecordingWriter:
-    """`notes` are texts to keep with it, such as the rig file. A copy passes on its original's `epoch_ns` among them."""
+    """`notes` are texts to keep with it, such as the rig file. A copy's include its original's `epoch_ns`."""
 
     def __init__(
         self,
         path: Path,
         notes: Mapping[str, str],
-        lenses: Mapping[Role, Lens],
+        lenses: Mapping[Role, CameraInfo],
         *,
         part_bytes: float = math.inf,
         part_s: float = math.inf,

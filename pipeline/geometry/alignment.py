@@ -38,9 +38,12 @@ class Alignment:
         base = SWAP_AXES @ self.base @ SWAP_AXES if self.base.ndim == 2 else self.base.transpose(1, 0, 2)[..., ::-1]
         return Alignment((self.size[1], self.size[0]), np.ascontiguousarray(base))
 
+    def bend_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return bend_terms(x, y, self.size) @ self.bend
+
     def locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Colour x, y (in a last axis) for 2-D arrays of mono x and y."""
-        x, y = np.broadcast_arrays(x, y + bend_terms(x, y, self.size) @ self.bend)
+        x, y = np.broadcast_arrays(x, y + self.bend_at(x, y))
         if self.base.ndim == 2:
             points = np.stack([x, y, np.ones_like(x)], axis=-1) @ self.base.T
             return points[..., :2] / points[..., 2:]

@@ -6,14 +6,13 @@ import numpy as np
 from pipeline.geometry.alignment import Alignment
 from pipeline.transfer import full_scale
 
-_LONG_SIDE = 640
 _LEAST_MATCHES = 12
 _TRIALS = 400
 
 
-def match_features(mono: np.ndarray, color: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+def match_features(mono: np.ndarray, color: np.ndarray, long_side: int = 640) -> tuple[np.ndarray, np.ndarray, float]:
     """Matched points (Nx2, x and y) in each frame, and their precision in mono pixels."""
-    side = min(_LONG_SIDE, max(mono.shape), 2 * max(color.shape[:2]))
+    side = min(long_side, max(mono.shape), 2 * max(color.shape[:2]))
     sift = cv2.SIFT_create(1500, contrastThreshold=0.015, enable_precise_upscale=True)
     points, descriptors = [], []
     for image in (mono, color):

@@ -71,7 +71,7 @@ class Tracker:
         was_stacked, bar = self.stacked, -1.0
         for index, (stacked, alignment) in enumerate(candidates):
             frames = (cv2.transpose(mono), cv2.transpose(color)) if stacked else (mono, color)
-            survey = self._surveyor.survey(*frames, alignment, guesses)
+            survey = self._surveyor.survey(frames[0], frames[1], alignment, guesses)
             if index == 0 or (survey.fit > bar and survey.disparity):
                 best, self.stacked, self.alignment = survey, stacked, alignment
                 bar = survey.fit * (_CLEARLY_BETTER if index < len(axes) else 1)

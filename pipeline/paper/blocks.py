@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, load_patch, parallel_kernel, total
+from pipeline.lanes import PATCH, load_patch, parallel_kernel, signed, total
 from pipeline.paper.sampling import SIDE
 from pipeline.transfer import f32
 
@@ -17,7 +17,7 @@ PAD = SIDE + SEARCH_ROWS // 2  # around both frames, so that patches may overhan
 
 class Candidates(NamedTuple):
     chroma: np.ndarray  # HxWx2: the weighted average
-    count: np.ndarray  # K
+    votes: np.ndarray  # K
     similar: np.ndarray  # r: those within the JND
     ambiguous: np.ndarray
 
@@ -94,7 +94,7 @@ def _average(
     height, width = lightness.shape
     tops = corners[:, 0].copy()
     for line in prange(height):
-        y = np.intp(line)
+        y = signed(line)
         values, weights = np.empty((width, 2, SIDE * SIDE), f32), np.zeros(width, f32)
         for index in range(np.searchsorted(tops, y - SIDE + 1), np.searchsorted(tops, y + 1)):
             top, left = corners[index, 0], corners[index, 1]

@@ -64,8 +64,8 @@ def colorize(
     """The restored frame, and where it was scribbled (1) rather than propagated (0)."""
     lightness, found = first_estimate(mono, color, warp, gain, options)
     # Irregular sampling gives a pixel more or fewer than N candidates; it needs the same share of them.
-    valid = (found.count > 0) & (
-        found.similar * np.int32(options.candidates) >= found.count * np.int32(options.valid_matches)
+    valid = (found.votes > 0) & (
+        found.similar * np.int32(options.candidates) >= found.votes * np.int32(options.valid_matches)
     )
     scribbled, chroma = valid & ~found.ambiguous, found.chroma.copy()
     seeds = plant_seeds(lightness, chroma, scribbled)

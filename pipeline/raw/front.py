@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import formula, parallel_kernel
+from pipeline.lanes import formula, parallel_kernel, signed
 from pipeline.options import Options, Triple
 from pipeline.planes import Buffers
 from pipeline.raw.balance import Balance, measure_balance
@@ -120,7 +120,7 @@ def _encode_mono(
     height, width = image.shape
     scale = f32(to_light)
     for y in prange(height):
-        above, here, below = image[max(np.intp(y) - 1, 0)], image[y], image[min(np.intp(y) + 1, height - 1)]
+        above, here, below = image[max(signed(y) - 1, 0)], image[y], image[min(signed(y) + 1, height - 1)]
         light, row, black = here.astype(f32), encoded[y], by_row[y]
         for x in range(width - 2):
             a, b, c, d = f32(here[x]), f32(here[x + 2]), f32(above[x + 1]), f32(below[x + 1])

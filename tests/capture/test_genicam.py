@@ -135,7 +135,7 @@ def test_an_unplugged_camera_is_named_and_comes_back_with_its_settings(producer,
     source, switch = rig(producer, Sync(fps=50)), tmp_path / "unplug-002"
 
     def unplug(pairs, events):
-        if len(pairs) == 5 and not events[-1:] == [done] and done not in events:
+        if len(pairs) == 5 and done not in events:
             events.append(done)
             source.expose("color", 4000)
             switch.touch()

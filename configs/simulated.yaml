@@ -1,0 +1,15 @@
+# The demo's rig: two simulated cameras in dim light. It needs no hardware.
+version: 1
+mono:
+  driver: simulated
+  exposure_us: 20000
+  gain_db: 0
+color:
+  driver: simulated
+  exposure_us: 20000
+  gain_db: 0
+sync:
+  trigger: free
+  fps: 30
+restore:
+  white_balance: "off"   # the light is white and the scene mostly red, which `auto` would take for a cast

@@ -1,0 +1,110 @@
+"""The pictures and meters that the console shows of the newest frame."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import cv2
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from capture.formats import pixel_format
+from capture.frames import ROLES, Frame, FramePair
+from capture.pixels import decode, unpack
+from duolux.outputs.comparison import brightened
+from duolux.outputs.images import to_eight_bits
+from duolux.protocols import Restored
+
+if TYPE_CHECKING:
+    from duolux.developer import Developer
+
+Share = Annotated[float, Field(ge=0, le=1)]
+_BINS = 64
+_FOCUS_SIDE = 256
+_MOST_BRIGHTENING = 200
+
+
+class Framing(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    view: Literal["restored", "mono", "color", "wipe", "confidence"] = "restored"
+    width: Annotated[int, Field(ge=16, le=2048)] = 960  # the most that the viewer can show
+    height: Annotated[int, Field(ge=16, le=2048)] = 960
+    zoom: bool = False  # one pixel for one, around x and y
+    x: Share = 0.5
+    y: Share = 0.5
+    wipe: Share = 0.5
+
+
+class Views:
+    def __init__(self, developer: "Developer | None") -> None:
+        self.pair: FramePair | None = None
+        self.restored: Restored | None = None
+        self._developer = developer
+
+    def jpeg(self, framing: Framing) -> bytes | None:
+        picture = self._picture(framing)
+        if picture is None:
+            return None
+        picture = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
+        return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 92 if framing.zoom else 82])[1].tobytes()
+
+    def meters(self) -> dict[str, Any]:
+        pair = self.pair
+        return {role: measure(getattr(pair, role)) for role in ROLES} if pair else {}
+
+    def _picture(self, framing: Framing) -> np.ndarray | None:
+        pair, restored = self.pair, self.restored
+        if framing.view in ROLES:
+            frame = getattr(pair, framing.view, None)
+            return frame and _visible(_framed(decode(frame), framing), frame.linear)
+        if restored is None or self._developer is None:
+            return None
+        after = to_eight_bits(_framed(restored.rgb, framing))
+        if framing.view == "restored":
+            return after
+        other = restored.color if framing.view == "wipe" else self._developer.restorer.confidence()
+        if framing.zoom:
+            other = _framed(cv2.resize(other, restored.rgb.shape[1::-1]), framing)
+        if framing.view == "confidence":
+            trust = cv2.convertScaleAbs(cv2.resize(other, after.shape[1::-1]), alpha=255)
+            return cv2.addWeighted(cv2.applyColorMap(trust, cv2.COLORMAP_VIRIDIS)[..., ::-1].copy(), 0.6, after, 0.4, 0)
+        wiped, edge = brightened(other, after), round(framing.wipe * after.shape[1])
+        wiped[:, edge:], wiped[:, max(edge - 1, 0) : edge + 1] = after[:, edge:], 255
+        return wiped
+
+
+def _framed(image: np.ndarray, framing: Framing) -> np.ndarray:
+    height, width = image.shape[:2]
+    if framing.zoom:
+        top = max(min(round(framing.y * height - framing.height / 2), height - framing.height), 0)
+        left = max(min(round(framing.x * width - framing.width / 2), width - framing.width), 0)
+        return image[top : top + framing.height, left : left + framing.width]
+    scale = min(framing.width / width, framing.height / height)
+    return image if scale > 0.8 else cv2.resize(image, (int(width * scale) or 1, int(height * scale) or 1))
+
+
+def _visible(image: np.ndarray, linear: bool) -> np.ndarray:
+    """Linear frames are brightened for aiming. The histograms tell their true level."""
+    if not linear:
+        return to_eight_bits(image)
+    white = max(float(np.percentile(image[::9, ::9], 98)), np.iinfo(image.dtype).max / _MOST_BRIGHTENING)
+    return cv2.convertScaleAbs(cv2.sqrt(image * np.float32(1 / white)), alpha=255)
+
+
+def measure(frame: Frame) -> dict[str, Any]:
+    """The histogram of a frame's counts, the shares that clip, and the sharpness of its middle."""
+    counts, form = unpack(frame), pixel_format(frame.pixel_format)
+    step = frame.width // 120 | 1  # an odd step visits every colour of a mosaic
+    values = counts[::step, ::step].ravel() / (2**form.bits - 1)
+    shown = np.sqrt(values) if frame.linear else values
+    histogram = np.bincount(np.minimum(shown * _BINS, _BINS - 1).astype(int), minlength=_BINS) / values.size
+    top, left = (max(side - _FOCUS_SIDE, 0) // 2 for side in counts.shape[:2])
+    middle = counts[top : top + _FOCUS_SIDE, left : left + _FOCUS_SIDE].astype(np.float32)
+    # This blur removes a mosaic's pattern, and most of the noise that would pass for detail.
+    smooth = cv2.GaussianBlur(middle if middle.ndim == 2 else middle.mean(axis=2), (5, 5), 0)
+    slope = np.sqrt(np.mean([np.square(cv2.Sobel(smooth, -1, dx, 1 - dx) / 8).mean() for dx in (0, 1)]))
+    return {
+        "histogram": histogram.round(4).tolist(),
+        "white": round(float((values > 0.98).mean()), 4),
+        "black": round(float((values == 0).mean()), 4),
+        "focus": round(1000 * float(slope) / max(float(smooth.mean()), 1), 1),
+    }

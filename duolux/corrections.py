@@ -1,0 +1,61 @@
+"""Decodes one camera's frames with its calibrated faults taken out: fixed pattern, hot pixels and shading."""
+
+import cv2
+import numpy as np
+
+from calibration.lens import scale_between
+from calibration.model import Calibration
+from capture.formats import pixel_format
+from capture.frames import LABELS, Frame, Role
+from capture.pixels import demosaic, to_full_range, to_mono, unpack
+
+
+class Corrections:
+    """The black level stays in the pixels, so that noise below it is not clipped; `black` gives it in 0..1."""
+
+    def __init__(self, calibration: Calibration, role: Role, frame: Frame) -> None:
+        self.warnings: list[str] = []
+        self._role, self._form = role, pixel_format(frame.pixel_format)
+        dark = getattr(calibration.dark, role, None)
+        self.black = dark.black_level / dark.top if dark else 0.0
+        self._pattern: np.ndarray | None = None
+        self._hot = np.zeros((0, 2), int)
+        self._shading: np.ndarray | None = None
+        if dark and dark.size != frame.size:
+            self.warnings.append(
+                f"The {LABELS[role]} dark frames were {dark.size[0]}x{dark.size[1]}, so only their black level is "
+                "used. Take them again at this size for hot pixels and stripes."
+            )
+        elif dark:
+            self._hot = dark.hot
+            if dark.rows or dark.columns:
+                lines = np.add.outer(dark.rows or np.zeros(frame.height), dark.columns or np.zeros(frame.width))
+                self._pattern = (lines / dark.top).astype(np.float32)
+        if role == "color" and (shading := calibration.shading):
+            scale_between(shading.size, frame.size, LABELS[role])
+            gains = np.array(shading.channels, np.float32).T.reshape(*shading.grid[::-1], 3) ** (
+                1 if frame.linear else 1 / 2.2
+            )
+            self._shading = cv2.resize(gains, frame.size, interpolation=cv2.INTER_CUBIC)
+
+    def decode(self, frame: Frame) -> np.ndarray:
+        """HxW for the mono camera. The image spans uint8 or uint16."""
+        counts = to_full_range(unpack(frame), self._form.bits)
+        top, depth = np.iinfo(counts.dtype).max, cv2.CV_8U if counts.dtype == np.uint8 else cv2.CV_16U
+        if self._pattern is not None and counts.ndim == 2:
+            counts = cv2.addWeighted(counts, 1, self._pattern, -top, 0, dtype=depth)
+        if len(self._hot):
+            counts = self._mended(counts.copy())
+        image = demosaic(counts, frame)
+        if self._shading is not None and image.ndim == 3:
+            black = np.float32(self.black * (top := np.iinfo(image.dtype).max))
+            image = np.clip((image - black) * self._shading + (black + 0.5), 0, top).astype(image.dtype)
+        return to_mono(image) if self._role == "mono" else image
+
+    def _mended(self, counts: np.ndarray) -> np.ndarray:
+        """Each hot pixel becomes the median of its four nearest neighbours of the same colour."""
+        steps = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])[:, None] * (2 if self._form.is_bayer else 1)
+        around = self._hot + steps
+        around = np.where((around < 0) | (around >= counts.shape[1::-1]), self._hot - steps, around)
+        counts[self._hot[:, 1], self._hot[:, 0]] = np.median(counts[around[..., 1], around[..., 0]], axis=0)
+        return counts
