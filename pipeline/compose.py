@@ -7,6 +7,7 @@ from pipeline.lanes import formula, parallel_kernel
 from pipeline.planes import U_AXIS, V_AXIS, clip_level
 from pipeline.transfer import WHITE, f32, light_per_level, to_light
 
+_TOE_LEVELS = f32(0.055 * 255)
 _FADE_LEVELS = f32(2)  # a clipped mono pixel says nothing about its match, so colour fades out this close to white
 
 
@@ -28,6 +29,7 @@ def _compose_row(
     reds: np.ndarray,
     greens: np.ndarray,
     blues: np.ndarray,
+    greys: np.ndarray,
 ) -> None:
     for x in range(reds.size):
         level = clip_level(mono[x])
@@ -35,10 +37,15 @@ def _compose_row(
         strength = min((WHITE - level) / _FADE_LEVELS, f32(1)) * lit / (lit + dark)
         across, along = u[x] * strength * U_AXIS, v[x] * strength * V_AXIS
         red, green, blue = along + across, -along - along, along - across
-        light = to_light(level)
-        grey = level - (response[0] * red + response[1] * green + response[2] * blue)
-        grey = _newton_step(red, green, blue, grey, light, response)
-        grey = _newton_step(red, green, blue, grey, light, response)
+        # The curve is nearly a power of (level + toe), so the channels' spread tells how much darker they must be.
+        mean = response[0] * red + response[1] * green + response[2] * blue
+        spread = response[0] * red * red + response[1] * green * green + response[2] * blue * blue - mean * mean
+        lifted = level + _TOE_LEVELS
+        reds[x], greens[x], blues[x] = red, green, blue
+        greys[x] = np.sqrt(max(lifted * lifted - f32(1.4) * spread, f32(0))) - _TOE_LEVELS - mean
+    for x in range(reds.size):  # a second loop, because one long chain of steps would stall the processor
+        red, green, blue = reds[x], greens[x], blues[x]
+        grey = _newton_step(red, green, blue, greys[x], to_light(clip_level(mono[x])), response)
         reds[x], greens[x], blues[x] = clip_level(red + grey), clip_level(green + grey), clip_level(blue + grey)
 
 
@@ -58,8 +65,9 @@ def compose(
     for band in prange((height + 15) // 16):
         shares = f32(response[0]), f32(response[1]), f32(response[2])
         reds, greens, blues = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
+        greys = np.empty(width, f32)
         for y in range(band * 16, min(band * 16 + 16, height)):
-            _compose_row(mono[y], chroma[0, y], chroma[1, y], shares, f32(dark_level**4), reds, greens, blues)
+            _compose_row(mono[y], chroma[0, y], chroma[1, y], shares, f32(dark_level**4), reds, greens, blues, greys)
             row = rgb[y]
             for x in range(width):
                 row[3 * x] = reds[x] * scale + half

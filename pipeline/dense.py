@@ -28,6 +28,7 @@ from pipeline.transfer import f32, full_scale
 from pipeline.upsample import upsample
 
 CLEAN_SIGMA = 1.8  # levels; a mono frame with less noise is left alone
+NOISY_SIGMA = 7.0  # levels; more noise than this drowns the colour frame's finest detail
 CHROMA_NOISE = 1.0  # in each chroma plane, for a unit in each of R, G and B
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
 _UPKEEP_FRAMES = 8  # each estimate is renewed this often, on a frame of its own
@@ -45,7 +46,7 @@ class DenseStages:
         self._mono_noise = self._luma_noise = SILENCE
         self._mono_history, self._chroma_history = History("mono", self._buffers), History("chroma", self._buffers)
         self._past_guides: list[np.ndarray] = []
-        self._age = 0
+        self._age, self._color_sigma = 0, 0.0
 
     def restart(self, photometry: Photometry) -> None:
         """Treat the next frame as the first of a new scene."""
@@ -54,6 +55,8 @@ class DenseStages:
     def colorize(self, mono: np.ndarray, color: np.ndarray, color_scale: float, dark_level: float = 0.0) -> np.ndarray:
         """Colour fades to neutral under `dark_level`."""
         buffers, effort = self._buffers, self.effort
+        if effort.thrifty and self._age % _UPKEEP_FRAMES == 0:
+            self._color_sigma = self._follow_color_noise(color)
         level = self._working_level(mono.shape, color_scale)
         planes, motion, past_guide = self._prepare_mono(mono, level)
         guide = planes[level][0]
@@ -117,10 +120,17 @@ class DenseStages:
     def _working_level(self, size: tuple[int, ...], color_scale: float) -> int:
         """How often the mono frame is halved for the work on colour: to the colour frame's resolution, or lower."""
         pixels, span = size[0] * size[1], self.tracker.disparity[1] - self.tracker.disparity[0]
-        by_color = math.floor(0.4 - math.log2(min(self.tracker.alignment.zoom(), 1)))
+        sparse = self.effort.thrifty and (self.options.demosaiced or self._color_sigma > NOISY_SIGMA)
+        by_color = math.floor(0.4 - math.log2(min(self.tracker.alignment.zoom() / (2 if sparse else 1), 1)))
         by_pixels = math.log(pixels / self.effort.most_pixels, 4)
         by_costs = math.log(pixels / self.effort.cell**2 * (span + 16) / _MOST_COSTS, 8)
         return max(by_color, math.ceil(by_pixels), math.ceil(by_costs)) + round(-math.log2(color_scale))
+
+    def _follow_color_noise(self, color: np.ndarray) -> float:
+        """In levels, after λ. Small changes are ignored, so that the working resolution does not flutter."""
+        green = color[..., 1]
+        sigma = estimate_noise(green, green.shape, 255 / full_scale(color)).sigma * self.photometry.gain ** (1 / 2.4)
+        return self._color_sigma if self._age and 0.8 * sigma < self._color_sigma < 1.25 * sigma else sigma
 
     def _prepare_mono(self, mono: np.ndarray, level: int) -> tuple[list[np.ndarray], np.ndarray | None, np.ndarray]:
         """The denoised mono pyramid; the motion since the last frame, if any; and that frame at working resolution."""
@@ -203,8 +213,7 @@ class DenseStages:
     def _fit_photometry(
         self, guide: np.ndarray, warp: Warp, warped: np.ndarray, matches: Matches, *, share: float
     ) -> None:
-        mono, color, places = matched_light(guide, warped, warp, matches)
-        fitted = fit_photometry(mono, color, places, self.photometry, self.options)
+        fitted = fit_photometry(matched_light(guide, warped, warp, matches), self.photometry, self.options)
         self.photometry = self.photometry.towards(fitted, share)
 
     def _guide_sigma(self, level: int) -> float:

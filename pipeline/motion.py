@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from pipeline.lanes import PATCH, kernel, load_patch, parallel_kernel, signed, total
+from pipeline.lanes import PATCH, formula, load_patch, parallel_kernel, signed, total
 from pipeline.transfer import f32
 
 _COARSE_REACH = 4  # pixels at the top of the pyramid
@@ -20,7 +20,7 @@ def estimate_motion(now: list[np.ndarray], before: list[np.ndarray]) -> np.ndarr
     return motion
 
 
-@kernel
+@formula
 def _misfit(now: np.ndarray, before: np.ndarray, y: int, x: int, down: int, right: int) -> float:
     if not (0 <= y + down <= now.shape[0] - PATCH and 0 <= x + right <= now.shape[1] - PATCH):
         return f32(1e12)
@@ -28,7 +28,7 @@ def _misfit(now: np.ndarray, before: np.ndarray, y: int, x: int, down: int, righ
     return total(error * error)
 
 
-@kernel
+@formula
 def _vertex(before: float, at: float, after: float) -> float:
     """The sub-pixel minimum of a parabola, or 0 where noise alone could have tilted it."""
     curvature = before + after - f32(2) * at

@@ -9,6 +9,7 @@ from pipeline.dct import BASIS, FREQUENCY
 from pipeline.lanes import PATCH
 from pipeline.options import Noise
 
+LEAKED_DETAIL = 0.25
 _SAMPLES = 900
 _LEVELS = np.arange(256)
 _FINEST = FREQUENCY >= 9  # scenes hold little here, and lenses pass less
@@ -57,9 +58,11 @@ def _flattest_by_level(levels: np.ndarray, roughness: np.ndarray) -> list[np.nda
     return [group[np.argsort(roughness[group])[: int(len(group) * _FLAT_SHARE) + 1]] for group in groups]
 
 
-def estimate_noise(plane: np.ndarray, size: tuple[int, ...]) -> Spectrum:
+def estimate_noise(plane: np.ndarray, size: tuple[int, ...], to_levels: float = 1) -> Spectrum:
     """White noise of a plane of levels, from the finest detail of its flattest unclipped patches."""
-    patches = _patches(plane, size)
+    if min(plane.shape) < PATCH:
+        return SILENCE
+    patches = _patches(plane, size) * np.float32(to_levels)
     levels = patches.mean(axis=(1, 2))
     usable = (levels > 2) & (levels < 250)
     if not usable.any():
@@ -79,7 +82,10 @@ def residual_spectrum(mono: np.ndarray, error: np.ndarray, trust: np.ndarray, si
     usable = (_patches(trust, size).mean(axis=(1, 2)) > 0.8) & (levels < 250)
     if usable.sum() < 4:
         return None
+    # Blur, aliasing and an imperfect match leave a share of the scene's finer detail in the error.
     levels, energies = levels[usable], _energies(errors[usable])
+    leaked = _energies(guides[usable]) * LEAKED_DETAIL * (FREQUENCY / 8) ** 2
+    energies *= (energies.mean(axis=(1, 2)) / (energies + leaked + 1e-6).mean(axis=(1, 2)))[:, None, None] ** 2
     groups = _flattest_by_level(levels, guides[usable].var(axis=(1, 2)))
     power = energies[:, FREQUENCY > 0].mean(axis=1) + _LEAST_VARIANCE
     x, y = (np.array([np.median(values[group]) for group in groups]) for values in (levels, power))

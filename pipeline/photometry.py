@@ -1,6 +1,7 @@
 """How the mono sensor reads what the colour sensor sees: mono light = λ(x, y) * (response . linear RGB)."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3
 LEANING = 30.0  # levels of misfit that a departure of 1 from the known response is worth
 _LEAST_SAMPLES = 40
 _MOST_SHADING = 0.4  # of λ, for each term
+
+
+class Samples(NamedTuple):
+    """The mean light of small blocks at matched places."""
+
+    mono: np.ndarray  # N
+    color: np.ndarray  # Nx3
+    color_noise: np.ndarray  # Nx3: a draw of the noise in `color`
+    places: np.ndarray  # Nx2: x and y in -1..1
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,7 @@ def light_ratio(mono: np.ndarray, color: np.ndarray, response: np.ndarray) -> fl
     """λ without matching: the ratio of the frames' light over the ranks of brightness that neither clips."""
 
     def ranked(image: np.ndarray) -> np.ndarray:
-        step = max(1, int((image.shape[0] * image.shape[1] / 2000) ** 0.5))
+        step = max(1, int((image.shape[0] * image.shape[1] / 1200) ** 0.5))
         light = decode(image[::step, ::step] / np.float32(full_scale(image)))
         ordered = np.sort((light if image.ndim == 2 else light @ response).ravel())
         return ordered[(np.linspace(0.05, 0.95, 64) * ordered.size).astype(int)]
@@ -72,16 +82,14 @@ def with_given(photometry: Photometry, options: Options) -> Photometry:
     return photometry if options.gain is None else replace(photometry, gain=options.gain)
 
 
-def fit_photometry(
-    mono: np.ndarray, color: np.ndarray, places: np.ndarray, start: Photometry, options: Options
-) -> Photometry:
-    """From the light of matched samples: mono (N), colour (Nx3), and their x, y in -1..1 (Nx2)."""
+def fit_photometry(samples: Samples, start: Photometry, options: Options) -> Photometry:
+    mono, color, _, places = samples
     if len(mono) < _LEAST_SAMPLES:
         return start
     per_light = 112 * np.maximum(mono, 0.003) ** (-7 / 12)  # levels for each unit of light
     terms = np.hstack([places, places**2])
     candidates = KNOWN_RESPONSES if options.response is None else [with_given(start, options).response]
-    response = min(candidates, key=lambda known: _plain_misfit(mono, color @ known, per_light))
+    response = min(candidates, key=lambda known: _misfit_beyond_noise(samples, known, terms, per_light))
     misfit, gains, weights = _fit_gain(mono, color @ response, terms, per_light)
     if options.response is None:
         scale = gains[0] + terms @ gains[1:]
@@ -101,9 +109,16 @@ def fit_photometry(
     return Photometry(gain, response, shading, tone * (255, 1, 1 / 255))
 
 
-def _plain_misfit(mono: np.ndarray, luma: np.ndarray, per_light: np.ndarray) -> float:
-    error = (mono - luma * np.median(mono / np.maximum(luma, 1e-6))) * per_light
-    return float(np.minimum(np.abs(error), 20).mean())
+def _misfit_beyond_noise(samples: Samples, response: np.ndarray, terms: np.ndarray, per_light: np.ndarray) -> float:
+    """With the noise left in, the response that averages most of it away would win."""
+    luma = samples.color @ response
+    gains = _fit_gain(samples.mono, luma, terms, per_light)[1]
+    scale = gains[0] + terms @ gains[1:]
+    misfit, noise = (
+        np.minimum(np.abs(error * per_light), 12).mean()
+        for error in (samples.mono - scale * luma, scale * (samples.color_noise @ response))
+    )
+    return float(misfit**2 - noise**2)
 
 
 def _fit_gain(mono: np.ndarray, luma: np.ndarray, terms: np.ndarray, per_light: np.ndarray) -> tuple:

@@ -11,10 +11,11 @@ class Effort:
     enough_trust: float  # patches trusted this much ask for none
     stride: int  # pixels between denoised patches
     most_pixels: float  # of the colour working resolution
+    thrifty: bool  # halve that resolution where noise or a mosaic leaves little colour detail
 
 
 EFFORTS = {
-    "live": Effort(cell=4, refine=False, donors=48, enough_trust=0.6, stride=4, most_pixels=1.7e6),
-    "best": Effort(cell=2, refine=True, donors=512, enough_trust=0.9, stride=2, most_pixels=2.2e6),
+    "live": Effort(cell=4, refine=False, donors=48, enough_trust=0.6, stride=4, most_pixels=1.7e6, thrifty=True),
+    "best": Effort(cell=2, refine=True, donors=512, enough_trust=0.9, stride=2, most_pixels=2.2e6, thrifty=False),
 }
 PRESETS = ("paper", *EFFORTS)

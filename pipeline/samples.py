@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.geometry.warp import Warp
 from pipeline.match import Matches
+from pipeline.photometry import Samples
 from pipeline.transfer import decode, full_scale
 
 _SAMPLES = 1200
@@ -11,8 +12,7 @@ _SIDE = 4
 _CLIPPED = 0.98
 
 
-def matched_light(mono: np.ndarray, warped: np.ndarray, warp: Warp, matches: Matches) -> tuple[np.ndarray, ...]:
-    """Mean light of small blocks in mono (N) and in colour (Nx3), and their x, y in -1..1 (Nx2)."""
+def matched_light(mono: np.ndarray, warped: np.ndarray, warp: Warp, matches: Matches) -> Samples:
     step = max(1, int((matches.shift.size / _SAMPLES) ** 0.5))
     rows, columns = (step * index for index in np.nonzero(matches.visible[::step, ::step] == 1))
     y, x = rows * matches.cell, columns * matches.cell
@@ -30,8 +30,6 @@ def matched_light(mono: np.ndarray, warped: np.ndarray, warp: Warp, matches: Mat
         usable &= levels.std(axis=1) <= max(np.quantile(levels[usable].std(axis=1), 0.7), 0.01)
     places = np.hstack([source - warp.origin, y]) * 2 / warp.size[::-1] - 1
     # Averaging before decoding keeps noise from biasing the light upwards.
-    return (
-        decode(levels[usable].mean(axis=1)).astype(float),
-        decode(colors[usable].mean(axis=1)).astype(float),
-        places[usable],
-    )
+    grey, mean = levels[usable].mean(axis=1, dtype=float), colors[usable].mean(axis=1, dtype=float)
+    black_squares = colors[usable][:, (down + right) % 2 == 0].mean(axis=1)  # the same scene, with other noise
+    return Samples(decode(grey), decode(mean), decode(black_squares) - decode(mean), places[usable])

@@ -9,6 +9,7 @@ from pipeline.match import Matches
 from pipeline.planes import sample_2d
 from pipeline.transfer import f32
 
+CHANCE = 100  # times the scatter over the number of samples: a smaller bend could be their noise
 _SAMPLES = 1200
 _LEAST_SAMPLES = 30
 _DAMPING = np.array([1e-4] * 3 + [0.002] * 3 + [0.002] * 4)  # holds the bend where the picture says nothing
@@ -34,7 +35,8 @@ def fit_bend(samples: np.ndarray, size: tuple[int, int]) -> np.ndarray:
         weights = precision / (1 + (error / (3 * np.median(np.abs(error)) + 0.02)) ** 2)
         weighted = terms.T * weights / weights.sum()
         bend = np.linalg.solve(weighted @ terms + np.diag(_DAMPING), weighted @ offset)
-    return bend
+    explained, scatter = (np.average(values**2, weights=weights) for values in (terms @ bend, offset - terms @ bend))
+    return bend * (explained * len(samples) > CHANCE * scatter)
 
 
 @kernel
@@ -44,8 +46,8 @@ def _track(
     """Lucas-Kanade in both directions, from each sampled cell's match."""
     samples, count = np.empty(((shift.shape[0] // step + 1) * (shift.shape[1] // step + 1), 4), f32), 0
     margin = 6
-    for row in range(margin, shift.shape[0], step):
-        for column in range(margin, shift.shape[1], step):
+    for row in range(margin // cell + 1, shift.shape[0], step):
+        for column in range(margin // cell + 1, shift.shape[1], step):
             y, x = row * cell - 2, column * cell - 2
             top, left = f32(y), f32(x) + shift[row, column]
             if y > mono.shape[0] - PATCH - margin or x > mono.shape[1] - PATCH - margin or visible[row, column] < 1:

@@ -16,13 +16,15 @@ from pipeline.transfer import full_scale
 _LONG_SIDE = 400
 _REACH = 0.25  # of the frame's long side, to either side
 _CELL = 4
+_OUTLIER_LEVELS = 12
 _DISTINCT = 0.45  # a sure match costs less than this share of its cell's mean over all shifts
 _TEXTURE = 1.5  # levels a pixel; an even area matches anywhere
 _LEAST_REGION = 8  # cells; smaller islands of like disparity are taken for chance
 
 
 class Survey(NamedTuple):
-    fit: float  # 0..1, higher for a better alignment
+    fit: float  # 0..1: how distinct the matches are. It compares one alignment from frame to frame
+    error: float  # levels left after matching. It compares alignments, whatever their axis
     disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
     median: float
     photometry: Photometry
@@ -46,7 +48,7 @@ class Surveyor:
         unpack_mono(mono, 255 / full_scale(mono), plane[0])
         small = pyramid(plane, warp.level, self._buffers, "mono")[-1][0]
         warped = warp.apply(color, cv2.INTER_LINEAR)
-        return max((self._match(small, warped, warp, guess) for guess in guesses), key=lambda survey: survey.fit)
+        return min((self._match(small, warped, warp, guess) for guess in guesses), key=lambda survey: survey.error)
 
     def _match(self, small: np.ndarray, warped: np.ndarray, warp: Warp, photometry: Photometry) -> Survey:
         luma = warp.planes(warped, photometry, self._buffers)[0]
@@ -58,21 +60,26 @@ class Surveyor:
         relative = ((best + 16) / (typical + 16)).reshape(whole.shape)
         inside = np.s_[: max(1, warp.size[0] // _CELL), : max(1, warp.size[1] // _CELL)]
         fit = float(np.maximum(1 - relative[inside], 0).mean())
-        textured = (
-            cv2.resize(np.abs(np.diff(small, axis=1)), whole.shape[::-1], interpolation=cv2.INTER_AREA) > _TEXTURE
-        )
-        sure = (
-            np.where((relative < _DISTINCT) & (matches.visible > 0.5) & textured, whole, -9)
-            .astype(np.int16)[inside]
-            .copy()
-        )
+        error = _matched_error(small, luma, matches.shift, warp.size)
+        texture = cv2.resize(np.abs(np.diff(small, axis=1)), whole.shape[::-1], interpolation=cv2.INTER_AREA)
+        is_sure = (relative < _DISTINCT) & (matches.visible > 0.5) & (texture > _TEXTURE)
+        sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
         found = (warp.origin - sure[sure >= 0].astype(float)) * 2**warp.level
         if not found.size:
-            return Survey(fit, None, 0.0, photometry)
+            return Survey(fit, error, None, 0.0, photometry)
         # Repeated patterns also match far from the rest of the scene, but only in small patches.
         values, counts = np.unique(found, return_counts=True)
         cluster = np.concatenate([[0], np.cumsum(np.diff(values) > (0.03 * max(warp.size) + 1) * 2**warp.level)])
         values = values[np.bincount(cluster, counts)[cluster] >= 0.01 * found.size]
         margin = 2**warp.level + 0.05 * np.ptp(values)
-        return Survey(fit, (float(values[0] - margin), float(values[-1] + margin)), float(np.median(found)), photometry)
+        disparity = float(values[0] - margin), float(values[-1] + margin)
+        return Survey(fit, error, disparity, float(np.median(found)), photometry)
+
+
+def _matched_error(mono: np.ndarray, luma: np.ndarray, shift: np.ndarray, size: tuple[int, int]) -> float:
+    y, x = np.indices(mono.shape, np.float32)
+    matched = cv2.remap(luma, x + cv2.resize(shift, mono.shape[::-1]), y, cv2.INTER_LINEAR)
+    error = cv2.blur(mono - matched, (2, 2))[: size[0], : size[1]]
+    error -= cv2.blur(error, (15, 15))  # λ and the response are still guesses
+    return float(np.sqrt(np.minimum(error * error, _OUTLIER_LEVELS**2).mean()))

@@ -68,13 +68,13 @@ class Tracker:
             order, plain = (np.s_[:, ::-1], self._plain.turned()) if stacked else (np.s_[:], self._plain)
             if fitted := fit_rigid(mono_points[order], color_points[order], precision, plain):
                 candidates.append((stacked, fitted))
-        was_stacked, bar = self.stacked, -1.0
+        was_stacked, bar = self.stacked, np.inf
         for index, (stacked, alignment) in enumerate(candidates):
             frames = (cv2.transpose(mono), cv2.transpose(color)) if stacked else (mono, color)
             survey = self._surveyor.survey(frames[0], frames[1], alignment, guesses)
-            if index == 0 or (survey.fit > bar and survey.disparity):
+            if index == 0 or (survey.error < bar and survey.disparity):
                 best, self.stacked, self.alignment = survey, stacked, alignment
-                bar = survey.fit * (_CLEARLY_BETTER if index < len(axes) else 1)
+                bar = survey.error / (_CLEARLY_BETTER if index < len(axes) else 1)
         if self.stacked != was_stacked:
             self._reference = None
         self.searched, self._usual_fit = True, best.fit

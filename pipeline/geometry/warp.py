@@ -31,12 +31,12 @@ class Warp:
         height, width = canvas_shape(alignment.size, level)
         self.shape = (height, width + self.shifts + SHIFT_GROUP)
         # Interpolation alone would alias, and waste light, on a frame that is much finer than the canvas.
-        shrink = alignment.zoom() * scale if alignment.zoom() * scale > 1.4 else 1
-        self._source_size = (max(1, round(color_size[0] / shrink)), max(1, round(color_size[1] / shrink)))
+        self._halvings = max(math.floor(math.log2(alignment.zoom() * scale) + 0.4), 0)
+        self._source_size = (-(-color_size[0] >> self._halvings), -(-color_size[1] >> self._halvings))
 
         x, y = ((np.arange(-1, length // _LATTICE + 1) + 0.5) * _LATTICE - 0.5 for length in self.shape[::-1])
         lattice = alignment.locate((x[None] - self.origin + 0.5) * scale - 0.5, (y[:, None] + 0.5) * scale - 0.5)
-        lattice = (lattice + 0.5) * np.divide(self._source_size, color_size)[::-1] - 0.5
+        lattice = (lattice + 0.5) / 2**self._halvings - 0.5
         straight = np.dstack(np.meshgrid(x - self.origin, y))
         self._map: np.ndarray | None = None
         self.seen = np.tile([self.origin, self.origin + self._source_size[1]], (height, 1))
@@ -60,8 +60,10 @@ class Warp:
 
     def apply(self, color: np.ndarray, interpolation: int = cv2.INTER_CUBIC) -> np.ndarray:
         """A frame that is aligned already comes back untouched."""
-        if color.shape[:2] != self._source_size:
-            color = cv2.resize(color, self._source_size[::-1], interpolation=cv2.INTER_AREA)
+        for _ in range(self._halvings):
+            if len(color) % 2 or color.shape[1] % 2:
+                color = cv2.copyMakeBorder(color, 0, len(color) % 2, 0, color.shape[1] % 2, cv2.BORDER_REPLICATE)
+            color = cv2.resize(color, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         if self._map is None:
             return np.ascontiguousarray(color[:, max(-self.origin, 0) : self.shape[1] - self.origin])
         return cv2.remap(color, self._map, None, interpolation, borderMode=cv2.BORDER_REPLICATE)

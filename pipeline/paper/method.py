@@ -41,7 +41,7 @@ def first_estimate(
 ) -> tuple[np.ndarray, Candidates]:
     """The mono frame's lightness, and its colour candidates."""
     levels = color * f32(255 / full_scale(color))
-    measured = estimate_noise(np.pad(levels[..., 1], (0, 8), "symmetric"), levels.shape[:2])
+    measured = estimate_noise(levels[..., 1], levels.shape)
     noise = Spectrum.white(options.color_noise, 128) if options.color_noise else measured
     if options.denoise and noise.sigma > _CLEAN_SIGMA:
         levels = rrdct(levels, noise)
