@@ -9,7 +9,6 @@ from calibration.lens import scale_between
 from calibration.mapping import Mapping, dense_map, map_rig, undistortion_map
 from calibration.model import Calibration, Scene, Size
 from calibration.sensors import noise_at
-from capture.formats import pixel_format
 from capture.frames import ROLES, FramePair
 from duolux.calibrations import geometry_for
 from duolux.corrections import Corrections
@@ -67,7 +66,6 @@ class CalibratedRig:
         """Some follow the pair's exposure and gain."""
         calibration, linear = self._calibration, (pair.mono.linear, pair.color.linear)
         options: dict[str, Any] = {"linear": linear, "color_matrix": calibration.color_matrix}
-        options["demosaiced"] = pixel_format(pair.color.pixel_format).is_bayer
         if mapping := self.mapping:
             options |= {"alignment": mapping.alignment, "direction": mapping.direction, "disparity": mapping.disparity}
         if calibration.dark:

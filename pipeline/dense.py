@@ -28,7 +28,6 @@ from pipeline.transfer import f32, full_scale
 from pipeline.upsample import upsample
 
 CLEAN_SIGMA = 1.8  # levels; a mono frame with less noise is left alone
-NOISY_SIGMA = 7.0  # levels; more noise than this drowns the colour frame's finest detail
 CHROMA_NOISE = 1.0  # in each chroma plane, for a unit in each of R, G and B
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
 _UPKEEP_FRAMES = 8  # each estimate is renewed this often, on a frame of its own
@@ -41,6 +40,7 @@ class DenseStages:
     def __init__(self, effort: Effort, options: Options, tracker: Tracker, photometry: Photometry) -> None:
         self.effort, self.options, self.tracker, self.photometry = effort, options, tracker, photometry
         self.trust = _ONE_FRAME
+        self.bilinear = False  # the colour frames are bilinear mosaics, whose finest detail is false
         self.lap: Callable[[str], None] = lambda stage: None  # called as each stage ends, for profiling
         self._buffers = Buffers()
         self._mono_noise = self._luma_noise = SILENCE
@@ -55,7 +55,7 @@ class DenseStages:
     def colorize(self, mono: np.ndarray, color: np.ndarray, color_scale: float, dark_level: float = 0.0) -> np.ndarray:
         """Colour fades to neutral under `dark_level`."""
         buffers, effort = self._buffers, self.effort
-        if effort.thrifty and self._age % _UPKEEP_FRAMES == 0:
+        if self._age % _UPKEEP_FRAMES == 0:
             self._color_sigma = self._follow_color_noise(color)
         level = self._working_level(mono.shape, color_scale)
         planes, motion, past_guide = self._prepare_mono(mono, level)
@@ -120,7 +120,7 @@ class DenseStages:
     def _working_level(self, size: tuple[int, ...], color_scale: float) -> int:
         """How often the mono frame is halved for the work on colour: to the colour frame's resolution, or lower."""
         pixels, span = size[0] * size[1], self.tracker.disparity[1] - self.tracker.disparity[0]
-        sparse = self.effort.thrifty and (self.options.demosaiced or self._color_sigma > NOISY_SIGMA)
+        sparse = self.bilinear or self._color_sigma > self.effort.most_noise
         by_color = math.floor(0.4 - math.log2(min(self.tracker.alignment.zoom() / (2 if sparse else 1), 1)))
         by_pixels = math.log(pixels / self.effort.most_pixels, 4)
         by_costs = math.log(pixels / self.effort.cell**2 * (span + 16) / _MOST_COSTS, 8)

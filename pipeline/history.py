@@ -11,7 +11,7 @@ from pipeline.planes import Buffers, sample_2d
 from pipeline.transfer import f32
 
 MONO_DOUBT = 2.5  # the squared change, in variances, at which the past counts half
-CHROMA_DOUBT = 3.0
+CHROMA_DOUBT = 5.0
 GUIDE_SLACK = 12.0  # squared levels by which the guide may change with no change of colour
 MOST_FRAMES = 10.0
 HOLE_WEIGHT = 0.1  # of a borrowed colour, beside a matched one

@@ -7,7 +7,8 @@ from pipeline.lanes import PATCH, formula, load_patch, parallel_kernel, signed, 
 from pipeline.transfer import f32
 
 _COARSE_REACH = 4  # pixels at the top of the pyramid
-_INERTIA = 1.12  # a new vector must fit this much better, so that noise does not move an even area
+INERTIA = 1.45  # a new vector must fit this much better, so that noise does not move an even area
+SIGNIFICANCE = 0.15  # the share of a block's misfit that a sub-pixel step must explain
 
 
 def estimate_motion(now: list[np.ndarray], before: list[np.ndarray]) -> np.ndarray:
@@ -16,7 +17,8 @@ def estimate_motion(now: list[np.ndarray], before: list[np.ndarray]) -> np.ndarr
     for level in reversed(range(len(now))):
         parent, (height, width) = motion, now[level].shape[1:]
         motion = np.empty((height // PATCH, width // PATCH, 2), f32)
-        _search(now[level][0], before[level][0], parent, _COARSE_REACH if level == len(now) - 1 else 1, motion)
+        reach = _COARSE_REACH if level == len(now) - 1 else 1
+        _search(now[level][0], before[level][0], parent, reach, INERTIA, SIGNIFICANCE, motion)
     return motion
 
 
@@ -29,39 +31,51 @@ def _misfit(now: np.ndarray, before: np.ndarray, y: int, x: int, down: int, righ
 
 
 @formula
-def _vertex(before: float, at: float, after: float) -> float:
-    """The sub-pixel minimum of a parabola, or 0 where noise alone could have tilted it."""
-    curvature = before + after - f32(2) * at
-    if (
-        max(before, after) > f32(1e11)
-        or curvature < f32(0.5) * at
-        or abs(before - after) < f32(0.12) * curvature + f32(0.5) * at
-    ):
-        return f32(0)
-    return min(max((before - after) / (f32(2) * curvature + f32(1e-6)), f32(-0.5)), f32(0.5))
+def _fraction(now: np.ndarray, before: np.ndarray, y: int, x: int, top: int, left: int, significance: float) -> tuple:
+    """One Lucas-Kanade step from the block at (top, left), or none where noise alone could have asked for it."""
+    if not (0 < top < now.shape[0] - PATCH and 0 < left < now.shape[1] - PATCH):
+        return f32(0), f32(0)
+    error = load_patch(now, y, x) - load_patch(before, top, left)
+    down = (load_patch(before, top + 1, left) - load_patch(before, top - 1, left)) * f32(0.5)
+    right = (load_patch(before, top, left + 1) - load_patch(before, top, left - 1)) * f32(0.5)
+    misfit, pull_y, pull_x = total(error * error), total(error * down), total(error * right)
+    damping = f32(0.1) * misfit + f32(1)
+    yy, xy, xx = total(down * down) + damping, total(down * right), total(right * right) + damping
+    dy, dx = (xx * pull_y - xy * pull_x) / (xx * yy - xy * xy), (yy * pull_x - xy * pull_y) / (xx * yy - xy * xy)
+    if dy * pull_y + dx * pull_x <= significance * misfit:
+        return f32(0), f32(0)
+    return min(max(dy, f32(-0.6)), f32(0.6)), min(max(dx, f32(-0.6)), f32(0.6))
 
 
 @parallel_kernel
-def _search(now: np.ndarray, before: np.ndarray, parent: np.ndarray, reach: int, motion: np.ndarray) -> None:
+def _search(
+    now: np.ndarray,
+    before: np.ndarray,
+    parent: np.ndarray,
+    reach: int,
+    inertia: float,
+    significance: float,
+    motion: np.ndarray,
+) -> None:
+    """Tries its parent's vector, those of the nearest other parents and none at all; then the best one's neighbours."""
     for block_row in prange(motion.shape[0]):
         row = signed(block_row)
         for column in range(motion.shape[1]):
             y, x = row * PATCH, column * PATCH
-            down, right, best = 0, 0, _misfit(now, before, y, x, 0, 0)
-            for above in (row // 2, row // 2 + 2 * (row % 2) - 1):
-                for beside in (column // 2, column // 2 + 2 * (column % 2) - 1):
-                    i, j = min(max(above, 0), parent.shape[0] - 1), min(max(beside, 0), parent.shape[1] - 1)
-                    dy, dx = round(2 * parent[i, j, 0]), round(2 * parent[i, j, 1])
+            down, right, bar = 0, 0, f32(1e13)
+            for choice in range(5):
+                i = min(max(row // 2 + choice // 2 * (2 * (row % 2) - 1), 0), parent.shape[0] - 1)
+                j = min(max(column // 2 + choice % 2 * (2 * (column % 2) - 1), 0), parent.shape[1] - 1)
+                dy, dx = (round(2 * parent[i, j, 0]), round(2 * parent[i, j, 1])) if choice < 4 else (0, 0)
+                if choice == 0 or dy != down or dx != right:
                     misfit = _misfit(now, before, y, x, dy, dx)
-                    if misfit * _INERTIA < best:
-                        down, right, best = dy, dx, misfit
-            start_y, start_x, bar = down, right, best / _INERTIA
+                    if misfit < bar:
+                        down, right, bar = dy, dx, misfit / f32(inertia)
+            start_y, start_x = down, right
             for dy in range(start_y - reach, start_y + reach + 1):
                 for dx in range(start_x - reach, start_x + reach + 1):
                     misfit = _misfit(now, before, y, x, dy, dx)
                     if misfit < bar:
-                        down, right, best, bar = dy, dx, misfit, misfit
-            up, below = _misfit(now, before, y, x, down - 1, right), _misfit(now, before, y, x, down + 1, right)
-            left, beyond = _misfit(now, before, y, x, down, right - 1), _misfit(now, before, y, x, down, right + 1)
-            motion[row, column, 0] = down + _vertex(up, best, below)
-            motion[row, column, 1] = right + _vertex(left, best, beyond)
+                        down, right, bar = dy, dx, misfit
+            part_y, part_x = _fraction(now, before, y, x, y + down, x + right, significance)
+            motion[row, column, 0], motion[row, column, 1] = down + part_y, right + part_x

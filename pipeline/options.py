@@ -29,7 +29,6 @@ class Options:
     response: Triple | None = None  # the mono sensor's weights for linear R, G and B
     mono_noise: Noise | None = None  # in the input's own encoding
     color_noise: Noise | None = None
-    demosaiced: bool = False  # the colour frame was interpolated from a Bayer mosaic
 
     # Linear input
     linear: bool | tuple[bool, bool] = False  # for both frames, or as (mono, colour)

@@ -11,11 +11,30 @@ class Effort:
     enough_trust: float  # patches trusted this much ask for none
     stride: int  # pixels between denoised patches
     most_pixels: float  # of the colour working resolution
-    thrifty: bool  # halve that resolution where noise or a mosaic leaves little colour detail
+    most_mosaic_pixels: float  # a larger Bayer frame is halved rather than demosaiced again
+    most_noise: float  # in levels; a noisier colour frame has no fine detail left, and is halved
 
 
 EFFORTS = {
-    "live": Effort(cell=4, refine=False, donors=48, enough_trust=0.6, stride=4, most_pixels=1.7e6, thrifty=True),
-    "best": Effort(cell=2, refine=True, donors=512, enough_trust=0.9, stride=2, most_pixels=2.2e6, thrifty=False),
+    "live": Effort(
+        cell=4,
+        refine=False,
+        donors=48,
+        enough_trust=0.6,
+        stride=4,
+        most_pixels=1.7e6,
+        most_mosaic_pixels=5e5,
+        most_noise=7,
+    ),
+    "best": Effort(
+        cell=2,
+        refine=True,
+        donors=512,
+        enough_trust=0.9,
+        stride=2,
+        most_pixels=2.2e6,
+        most_mosaic_pixels=9e6,
+        most_noise=20,
+    ),
 }
 PRESETS = ("paper", *EFFORTS)

@@ -15,6 +15,7 @@ from pipeline.options import Direction, Triple
 from pipeline.photometry import Photometry, first_guesses, light_ratio, luminance_gain, with_given
 from pipeline.presets import EFFORTS, PRESETS
 from pipeline.raw.front import LinearFront
+from pipeline.raw.mosaic import demosaic_again, red_site
 from pipeline.transfer import full_scale
 
 _KERNELS = threading.RLock()  # Numba's fallback thread pool aborts when two threads enter it at once
@@ -47,6 +48,7 @@ class Restorer:
         if preset not in PRESETS:
             raise RestoreError(f"There is no preset {preset!r}. Choose {', '.join(PRESETS)}.")
         self.preset, self.options = preset, checked_options(options)
+        self._effort = EFFORTS.get(preset, EFFORTS["live"])  # `paper` takes its estimates from `live`
         self.color_scale = 1.0  # 0.5 or 0.25 trades colour resolution for speed
         self.reset()
 
@@ -58,6 +60,7 @@ class Restorer:
             self._sizes: tuple = ()
             self._tops = [0, 0]
             self._thumbnail = np.zeros(1)
+            self._red_site: tuple[int, int] | None = None
             self._ratio = 1.0
             self._count = self._next_search = 0
             self._patience = _SURVEY_FRAMES
@@ -92,6 +95,7 @@ class Restorer:
         if alignment is not None and np.ndim(alignment) == 3 and alignment.shape[:2] != mono.shape:
             raise RestoreError(f"The alignment map has shape {alignment.shape}; expected {(*mono.shape, 2)}.")
         with _KERNELS:
+            color = self._demosaiced(color)
             if np.any(self.options.linear):
                 rgb = self._restore_encoded(*self._front.encode(mono, color, self.options))
                 rgb = self._front.finish(rgb, mono.dtype, self.options)
@@ -100,6 +104,17 @@ class Restorer:
         if self.options.on_stage:
             self.options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / full_scale(rgb)))
         return rgb.astype(dtype, copy=False)
+
+    def _demosaiced(self, color: np.ndarray) -> np.ndarray:
+        if self._red_site or self._count % _SURVEY_FRAMES == 0:
+            self._red_site = red_site(color) if self.preset in EFFORTS else None
+        too_large = color.size // 3 > self._effort.most_mosaic_pixels
+        self._bilinear = bool(self._red_site) and too_large
+        return (
+            demosaic_again(color, self._red_site)
+            if self._red_site and not too_large and self.color_scale == 1
+            else color
+        )
 
     def _restore_stretched(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
         """Data of 10 to 14 bits in a uint16 array is worked on at full scale, and comes back on its own."""
@@ -136,10 +151,10 @@ class Restorer:
         ratio, cut = light_ratio(mono, color, Photometry().response), self._is_cut(mono)
         if self.stages is None or self._sizes != (mono.shape, color.shape):
             tracker = Tracker(options, mono.shape, color.shape[:2])
-            self.stages = DenseStages(EFFORTS.get(self.preset, EFFORTS["live"]), options, tracker, Photometry())
+            self.stages = DenseStages(self._effort, options, tracker, Photometry())
             self._sizes = mono.shape, color.shape
         stages, tracker, step = self.stages, self.stages.tracker, ratio / self._ratio
-        stages.options, self._ratio = options, ratio
+        stages.options, stages.bilinear, self._ratio = options, self._bilinear, ratio
         if not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
             stages.photometry = replace(stages.photometry, gain=stages.photometry.gain * step)
         stages.photometry = with_given(stages.photometry, options)
