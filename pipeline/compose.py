@@ -33,7 +33,8 @@ def _compose_row(
 ) -> None:
     for x in range(reds.size):
         level = clip_level(mono[x])
-        lit = (level * level) * (level * level) + f32(1e-6)
+        signal = level + abs(u[x]) + abs(v[x])  # a vivid colour stands out of the dark sooner
+        lit = (signal * signal) * (signal * signal) + f32(1e-6)
         strength = min((WHITE - level) / _FADE_LEVELS, f32(1)) * lit / (lit + dark)
         across, along = u[x] * strength * U_AXIS, v[x] * strength * V_AXIS
         red, green, blue = along + across, -along - along, along - across

@@ -14,7 +14,7 @@ from pipeline.geometry.warp import Warp
 from pipeline.history import History
 from pipeline.match import Matches, match
 from pipeline.motion import estimate_motion
-from pipeline.noise import SILENCE, Spectrum, estimate_noise, residual_spectrum
+from pipeline.noise import SILENCE, Spectrum, estimate_noise, level_variances, residual_spectrum
 from pipeline.options import Options
 from pipeline.photometry import Photometry, fit_photometry
 from pipeline.pictures import stage_pictures
@@ -27,9 +27,10 @@ from pipeline.seed import seed
 from pipeline.transfer import f32, full_scale
 from pipeline.upsample import upsample
 
-CLEAN_SIGMA = 1.8  # levels; a mono frame with less noise is left alone
+CLEAN_SIGMA = 1.4  # levels; a mono frame with less noise is left alone
 CHROMA_NOISE = 1.0  # in each chroma plane, for a unit in each of R, G and B
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
+_LEAST_PIXELS = 15_000  # a coarser working resolution saves no time
 _UPKEEP_FRAMES = 8  # each estimate is renewed this often, on a frame of its own
 _UPKEEP_SHARE = 0.35
 _MOTION_LEVELS = 3
@@ -40,6 +41,7 @@ class DenseStages:
     def __init__(self, effort: Effort, options: Options, tracker: Tracker, photometry: Photometry) -> None:
         self.effort, self.options, self.tracker, self.photometry = effort, options, tracker, photometry
         self.trust = _ONE_FRAME
+        self.mono_variances: np.ndarray | None = None  # at each level, where the noise is known
         self.bilinear = False  # the colour frames are bilinear mosaics, whose finest detail is false
         self.lap: Callable[[str], None] = lambda stage: None  # called as each stage ends, for profiling
         self._buffers = Buffers()
@@ -124,7 +126,8 @@ class DenseStages:
         by_color = math.floor(0.4 - math.log2(min(self.tracker.alignment.zoom() / (2 if sparse else 1), 1)))
         by_pixels = math.log(pixels / self.effort.most_pixels, 4)
         by_costs = math.log(pixels / self.effort.cell**2 * (span + 16) / _MOST_COSTS, 8)
-        return max(by_color, math.ceil(by_pixels), math.ceil(by_costs)) + round(-math.log2(color_scale))
+        level = max(by_color, math.ceil(by_pixels), math.ceil(by_costs))
+        return max(level, min(level - round(math.log2(color_scale)), math.floor(math.log(pixels / _LEAST_PIXELS, 4))))
 
     def _follow_color_noise(self, color: np.ndarray) -> float:
         """In levels, after λ. Small changes are ignored, so that the working resolution does not flutter."""
@@ -138,10 +141,10 @@ class DenseStages:
         plane = buffers(f"mono {turn}", (1, *canvas_shape(mono.shape)))
         unpack_mono(mono, 255 / full_scale(mono), plane[0])
         if self._age % _UPKEEP_FRAMES == 0:
-            given = self.options.mono_noise
-            spectrum = (
-                Spectrum.white(given, plane[0, ::16, ::16].mean()) if given else estimate_noise(plane[0], mono.shape)
-            )
+            if self.mono_variances is None:
+                spectrum = estimate_noise(plane[0], mono.shape)
+            else:
+                spectrum = Spectrum.white(self.mono_variances, plane[0, ::16, ::16].mean())
             self._mono_noise = self._mono_noise.towards(spectrum, _UPKEEP_SHARE if self._age else 1)
         planes = pyramid(plane, level + _MOTION_LEVELS, buffers, f"mono {turn} half")
         self.lap("unpack mono")
@@ -222,7 +225,7 @@ class DenseStages:
 
     def _chroma_noise(self, level: int) -> Spectrum:
         if given := self.options.color_noise:
-            white = Spectrum.white(given, 128)
+            white = Spectrum.white(level_variances(given), 128)
             averaged = max(self.tracker.alignment.zoom() * 2**level, 1) ** 2
             return white._replace(variance=white.variance * f32(self.photometry.gain ** (2 / 2.4) / averaged))
         per_channel = CHROMA_NOISE / float(np.square(self.photometry.response).sum())

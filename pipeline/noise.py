@@ -9,6 +9,7 @@ from pipeline.dct import BASIS, FREQUENCY
 from pipeline.lanes import PATCH
 from pipeline.options import Noise
 
+TEXTURE_POWER = 0.7
 LEAKED_DETAIL = 0.25
 _SAMPLES = 900
 _LEVELS = np.arange(256)
@@ -28,9 +29,9 @@ class Spectrum(NamedTuple):
         return float(np.sqrt(self.variance.mean()))
 
     @classmethod
-    def white(cls, noise: Noise, level: float) -> "Spectrum":
-        """`level` is the picture's typical brightness, at which `by_level` is 1."""
-        by_level = np.maximum(noise.alpha * _LEVELS * 255 + noise.variance * 255**2, _LEAST_VARIANCE)
+    def white(cls, variances: np.ndarray, level: float) -> "Spectrum":
+        """From squared levels at each level. `level` is the picture's typical brightness, at which `by_level` is 1."""
+        by_level = np.maximum(variances, _LEAST_VARIANCE)
         typical = by_level[int(np.clip(level, 0, 255))]
         return cls(np.full((PATCH, PATCH), typical, "f4"), (by_level / typical).astype("f4"))
 
@@ -38,7 +39,11 @@ class Spectrum(NamedTuple):
         return Spectrum(*(mine + (theirs - mine) * np.float32(share) for mine, theirs in zip(self, other, strict=True)))
 
 
-SILENCE = Spectrum.white(Noise(0, 0), 0)
+SILENCE = Spectrum.white(np.zeros(256), 0)
+
+
+def level_variances(noise: Noise) -> np.ndarray:
+    return noise.alpha * _LEVELS * 255 + noise.variance * 255**2
 
 
 def _patches(plane: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
@@ -68,9 +73,11 @@ def estimate_noise(plane: np.ndarray, size: tuple[int, ...], to_levels: float = 
     if not usable.any():
         return SILENCE
     levels, energies = levels[usable], _energies(patches[usable])
-    finest = energies[:, _FINEST].mean(axis=1) + _LEAST_VARIANCE
+    finest, fine = energies[:, _FINEST].mean(axis=1), energies[:, ~_FINEST & (FREQUENCY > 5)].mean(axis=1)
     groups = _flattest_by_level(levels, energies[:, ~_FINEST & (FREQUENCY > 2)].mean(axis=1))
-    x, y = (np.array([np.median(values[group]) for group in groups]) for values in (levels, finest))
+    x, y, coarser = (np.array([np.median(values[group]) for group in groups]) for values in (levels, finest, fine))
+    # Noise has a level spectrum. One that still falls towards the finest detail is partly texture.
+    y = y * np.minimum(1, (y + 1e-6) / (coarser + 1e-6)) ** TEXTURE_POWER + _LEAST_VARIANCE
     typical = np.median(y)
     return Spectrum(np.full((PATCH, PATCH), typical, "f4"), np.interp(_LEVELS, x, y / typical).astype("f4"))
 

@@ -11,6 +11,7 @@ from pipeline.transfer import decode, encode, full_scale
 # A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
 KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
 LEANING = 30.0  # levels of misfit that a departure of 1 from the known response is worth
+_UNUSUAL = 2.0  # a response of its own must explain the samples this many times better than the known ones
 _LEAST_SAMPLES = 40
 _MOST_SHADING = 0.4  # of λ, for each term
 
@@ -88,25 +89,36 @@ def fit_photometry(samples: Samples, start: Photometry, options: Options) -> Pho
         return start
     per_light = 112 * np.maximum(mono, 0.003) ** (-7 / 12)  # levels for each unit of light
     terms = np.hstack([places, places**2])
-    candidates = KNOWN_RESPONSES if options.response is None else [with_given(start, options).response]
-    response = min(candidates, key=lambda known: _misfit_beyond_noise(samples, known, terms, per_light))
-    misfit, gains, weights = _fit_gain(mono, color @ response, terms, per_light)
     if options.response is None:
-        scale = gains[0] + terms @ gains[1:]
-        columns = np.hstack([color * scale[:, None], terms * mono[:, None]]) * per_light[:, None]
-        leaning = np.diag([(LEANING * misfit) ** 2] * 3 + [1.0] * 4)
-        leaning[:3, :3] -= leaning[0, 0] / 3 * 0.999  # λ itself stays free
-        error = (mono - scale * (color @ response)) * per_light
-        step = np.linalg.solve(columns.T * weights @ columns + leaning + 1e-6 * np.eye(7), columns.T * weights @ error)
-        response = np.maximum(response + step[:3], 0.02)
-        response /= response.sum()
-        _, gains, weights = _fit_gain(mono, color @ response, terms, per_light)
+        judged = [(_misfit_beyond_noise(samples, known, terms, per_light), known) for known in KNOWN_RESPONSES]
+        misfit, known = min(judged, key=lambda entry: entry[0])
+        own = _fit_response(samples, _fit_response(samples, known, terms, per_light, 1), terms, per_light, 1)
+        is_unusual = misfit > _UNUSUAL * max(_misfit_beyond_noise(samples, own, terms, per_light), 0.15)
+        response = own if is_unusual else _fit_response(samples, known, terms, per_light, LEANING)
+    else:
+        response = with_given(start, options).response
+    _, gains, weights = _fit_gain(mono, color @ response, terms, per_light)
     gain = float(np.clip(gains[0], 1 / 64, 64)) if options.gain is None else options.gain
     shading = np.clip(gains[1:] / max(gains[0], 1e-6), -_MOST_SHADING, _MOST_SHADING)
     luma = encode(gain * (1 + terms @ shading) * (color @ response))
     powers = np.vander(luma, 3, increasing=True)
     tone = np.linalg.solve(powers.T * weights @ powers + 1e-4 * np.eye(3), powers.T * weights @ (encode(mono) - luma))
     return Photometry(gain, response, shading, tone * (255, 1, 1 / 255))
+
+
+def _fit_response(
+    samples: Samples, start: np.ndarray, terms: np.ndarray, per_light: np.ndarray, leaning: float
+) -> np.ndarray:
+    mono, color = samples.mono, samples.color
+    misfit, gains, weights = _fit_gain(mono, color @ start, terms, per_light)
+    scale = gains[0] + terms @ gains[1:]
+    columns = np.hstack([color * scale[:, None], terms * mono[:, None]]) * per_light[:, None]
+    damping = np.diag([(leaning * misfit) ** 2] * 3 + [1.0] * 4)
+    damping[:3, :3] -= damping[0, 0] / 3 * 0.999  # λ itself stays free
+    error = (mono - scale * (color @ start)) * per_light
+    step = np.linalg.solve(columns.T * weights @ columns + damping + 1e-6 * np.eye(7), columns.T * weights @ error)
+    response = np.maximum(start + step[:3], 0.02)
+    return response / response.sum()
 
 
 def _misfit_beyond_noise(samples: Samples, response: np.ndarray, terms: np.ndarray, per_light: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import cv2
@@ -11,6 +12,7 @@ from pipeline.checks import checked_options, checked_pair
 from pipeline.dense import DenseStages
 from pipeline.errors import RestoreError
 from pipeline.geometry.tracker import Tracker
+from pipeline.noise import level_variances
 from pipeline.options import Direction, Triple
 from pipeline.photometry import Photometry, first_guesses, light_ratio, luminance_gain, with_given
 from pipeline.presets import EFFORTS, PRESETS
@@ -147,7 +149,7 @@ class Restorer:
         """Brings the coarse estimates up to date: a new rig, a new scene, a step in exposure, or a knock."""
         # The front end of linear input has applied λ and changed the noise.
         linear = np.any(self.options.linear)
-        options = replace(self.options, gain=None, mono_noise=None, color_noise=None) if linear else self.options
+        options = replace(self.options, gain=None, color_noise=None) if linear else self.options
         ratio, cut = light_ratio(mono, color, Photometry().response), self._is_cut(mono)
         if self.stages is None or self._sizes != (mono.shape, color.shape):
             tracker = Tracker(options, mono.shape, color.shape[:2])
@@ -155,16 +157,19 @@ class Restorer:
             self._sizes = mono.shape, color.shape
         stages, tracker, step = self.stages, self.stages.tracker, ratio / self._ratio
         stages.options, stages.bilinear, self._ratio = options, self._bilinear, ratio
+        variances = self._front.encoded_variances if linear else level_variances
+        stages.mono_variances = variances(options.mono_noise) if options.mono_noise else None
         if not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
             stages.photometry = replace(stages.photometry, gain=stages.photometry.gain * step)
         stages.photometry = with_given(stages.photometry, options)
+        guess = partial(first_guesses, options=options)
         if tracker.searched and cut:
-            stages.restart(tracker.watch(mono, color, first_guesses(mono, color, options), afresh=True))
+            stages.restart(tracker.watch(mono, color, guess, afresh=True))
         elif tracker.searched and self._count % _SURVEY_FRAMES == _SURVEY_FRAMES - 1:
-            tracker.watch(mono, color, [stages.photometry], afresh=False)
+            tracker.watch(mono, color, lambda *_: [stages.photometry], afresh=False)
         if not tracker.searched or (tracker.lost and self._count >= self._next_search):
             before = tracker.alignment if tracker.searched else None
-            photometry = tracker.search(mono, color, first_guesses(mono, color, options))
+            photometry = tracker.search(mono, color, guess)
             self._patience = min(2 * self._patience, _MOST_PATIENCE) if tracker.lost else _SURVEY_FRAMES
             self._next_search = self._count + self._patience
             if tracker.alignment is not before:

@@ -35,6 +35,11 @@ class Features:
         name = self.find(*names)
         return self._map.get_node(name).value if name and genapi.is_readable(self._map.get_node(name)) else None
 
+    def probe(self) -> None:
+        """Read past the cache, which raises if the camera is gone."""
+        if name := self.find("Width"):
+            self._map.get_node(name).to_string(False, True)
+
     def limits(self, name: str) -> tuple[float, float]:
         node = self._map.get_node(name)
         return float(node.min), float(node.max)

@@ -175,8 +175,7 @@ class GenICamCamera:
                 item = self._fetch(features)
                 if item is None and time.monotonic() - self._heard > _PROBE_S:
                     self._heard = time.monotonic()
-                    self._acquirer.remote_device.node_map.invalidate_nodes()
-                    features.read("Width")
+                    features.probe()
             except FAULTS as error:
                 raise CameraError(f"it was unplugged or lost power ({brief(error)}).") from None
         if item is None:

@@ -1,6 +1,7 @@
 """A coarse match over a wide range: how well an alignment explains a pair, and which disparities the scene holds."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -19,7 +20,11 @@ _CELL = 4
 _OUTLIER_LEVELS = 12
 _DISTINCT = 0.45  # a sure match costs less than this share of its cell's mean over all shifts
 _TEXTURE = 1.5  # levels a pixel; an even area matches anywhere
+_LEAST_SHARE = 0.01  # of all sure cells, for a group of disparities
+_NEAR_MARGIN = 0.3  # of the range: near things are often thin, plain or half out of view, and so are missed
 _LEAST_REGION = 8  # cells; smaller islands of like disparity are taken for chance
+
+Guess = Callable[[np.ndarray, np.ndarray], list[Photometry]]  # from a mono and a colour frame
 
 
 class Survey(NamedTuple):
@@ -35,7 +40,7 @@ class Surveyor:
         self._buffers = Buffers()
         self._warp: Warp | None = None
 
-    def survey(self, mono: np.ndarray, color: np.ndarray, alignment: Alignment, guesses: list[Photometry]) -> Survey:
+    def survey(self, mono: np.ndarray, color: np.ndarray, alignment: Alignment, guess: Guess) -> Survey:
         """The survey under the guess that fits best."""
         warp = self._warp
         if warp is None or warp.alignment is not alignment:
@@ -48,7 +53,11 @@ class Surveyor:
         unpack_mono(mono, 255 / full_scale(mono), plane[0])
         small = pyramid(plane, warp.level, self._buffers, "mono")[-1][0]
         warped = warp.apply(color, cv2.INTER_LINEAR)
-        return min((self._match(small, warped, warp, guess) for guess in guesses), key=lambda survey: survey.error)
+        left = warp.origin - warp.left
+        guesses = guess(
+            mono, warped[: warp.size[0], left : left + warp.size[1]]
+        )  # from the field of view that they share
+        return min((self._match(small, warped, warp, each) for each in guesses), key=lambda survey: survey.error)
 
     def _match(self, small: np.ndarray, warped: np.ndarray, warp: Warp, photometry: Photometry) -> Survey:
         luma = warp.planes(warped, photometry, self._buffers)[0]
@@ -71,10 +80,10 @@ class Surveyor:
         # Repeated patterns also match far from the rest of the scene, but only in small patches.
         values, counts = np.unique(found, return_counts=True)
         cluster = np.concatenate([[0], np.cumsum(np.diff(values) > (0.03 * max(warp.size) + 1) * 2**warp.level)])
-        values = values[np.bincount(cluster, counts)[cluster] >= 0.01 * found.size]
-        margin = 2**warp.level + 0.05 * np.ptp(values)
-        disparity = float(values[0] - margin), float(values[-1] + margin)
-        return Survey(fit, error, disparity, float(np.median(found)), photometry)
+        values = values[np.bincount(cluster, counts)[cluster] >= _LEAST_SHARE * found.size]
+        median, near = float(np.median(found)), _NEAR_MARGIN * np.ptp(values)
+        least, most = values[0] - 2**warp.level - near * (median < 0), values[-1] + 2**warp.level + near * (median >= 0)
+        return Survey(fit, error, (float(least), float(most)), median, photometry)
 
 
 def _matched_error(mono: np.ndarray, luma: np.ndarray, shift: np.ndarray, size: tuple[int, int]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.features import fit_rigid, match_features
 from pipeline.geometry.refine import fit_bend
-from pipeline.geometry.survey import Survey, Surveyor
+from pipeline.geometry.survey import Guess, Survey, Surveyor
 from pipeline.geometry.warp import Warp
 from pipeline.options import Direction, Options
 from pipeline.photometry import Photometry
@@ -54,7 +54,7 @@ class Tracker:
             warp = self._warp = Warp(self.alignment, color_size, level, self.disparity)
         return warp
 
-    def search(self, mono: np.ndarray, color: np.ndarray, guesses: list[Photometry]) -> Photometry:
+    def search(self, mono: np.ndarray, color: np.ndarray, guess: Guess) -> Photometry:
         """Weigh the present alignment against the other axis and against what features say. Takes unturned frames.
 
         Returns the guess that fitted best.
@@ -71,7 +71,7 @@ class Tracker:
         was_stacked, bar = self.stacked, np.inf
         for index, (stacked, alignment) in enumerate(candidates):
             frames = (cv2.transpose(mono), cv2.transpose(color)) if stacked else (mono, color)
-            survey = self._surveyor.survey(frames[0], frames[1], alignment, guesses)
+            survey = self._surveyor.survey(frames[0], frames[1], alignment, guess)
             if index == 0 or (survey.error < bar and survey.disparity):
                 best, self.stacked, self.alignment = survey, stacked, alignment
                 bar = survey.error / (_CLEARLY_BETTER if index < len(axes) else 1)
@@ -80,9 +80,9 @@ class Tracker:
         self.searched, self._usual_fit = True, best.fit
         return self._adopt(best, afresh=True)
 
-    def watch(self, mono: np.ndarray, color: np.ndarray, guesses: list[Photometry], *, afresh: bool) -> Photometry:
+    def watch(self, mono: np.ndarray, color: np.ndarray, guess: Guess, *, afresh: bool) -> Photometry:
         """Follow the scene's range of disparity, and set `lost` when the alignment stops fitting. Like `search`."""
-        survey = self._surveyor.survey(self.turn(mono), self.turn(color), self.alignment, guesses)
+        survey = self._surveyor.survey(self.turn(mono), self.turn(color), self.alignment, guess)
         return self._adopt(survey, afresh=afresh)
 
     def correct(self, samples: np.ndarray, level: int, *, share: float) -> bool:

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from pipeline.geometry.warp import Warp
-from pipeline.noise import Spectrum, estimate_noise
+from pipeline.noise import Spectrum, estimate_noise, level_variances
 from pipeline.options import Options
 from pipeline.paper.blocks import Candidates, gather_candidates
 from pipeline.paper.jnd import jnd
@@ -42,7 +42,7 @@ def first_estimate(
     """The mono frame's lightness, and its colour candidates."""
     levels = color * f32(255 / full_scale(color))
     measured = estimate_noise(levels[..., 1], levels.shape)
-    noise = Spectrum.white(options.color_noise, 128) if options.color_noise else measured
+    noise = Spectrum.white(level_variances(options.color_noise), 128) if options.color_noise else measured
     if options.denoise and noise.sigma > _CLEAN_SIGMA:
         levels = rrdct(levels, noise)
     warped = warp.apply(levels, cv2.INTER_CUBIC)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from pipeline.options import Options
+from pipeline.options import Noise, Options
 from pipeline.raw.defects import read_noise
+from pipeline.transfer import full_scale
 
 _RANKS = np.linspace(0.03, 0.97, 48)
 _CLIPPED = 0.75  # sensors bend or clip well before their last count
 _TINT_LIMIT = 6.0  # in read noise: how far the channels' black levels may differ
 _NEAR_NOISE = 10.0  # in read noise
+_SHADOW = 0.005  # the light at which a given noise model is read
 _MID_GREY = 0.15  # where automatic exposure puts the median
 _MOST_EXPOSURE = 128.0
 
@@ -27,6 +29,7 @@ class Balance:
     exposure: float
     mono_noise: float
     color_noise: float
+    color_doubt: float  # how far the colour frame's black may be off, in any channel
 
     def towards(self, other: "Balance", share: float) -> "Balance":
         return Balance(**{name: mine + (vars(other)[name] - mine) * share for name, mine in vars(self).items()})
@@ -35,14 +38,18 @@ class Balance:
 def _ranked(image: np.ndarray) -> np.ndarray:
     """Ranks x channels, of a small copy whose noise has averaged out."""
     step = max(1, max(image.shape) // 256) | 1
-    thinned = image[::step, ::step].astype(np.float32) / (1 if image.dtype.kind == "f" else np.iinfo(image.dtype).max)
+    thinned = image[::step, ::step].astype(np.float32) / full_scale(image)
     small = cv2.resize(thinned, (64, 48), interpolation=cv2.INTER_AREA).reshape(64 * 48, -1)
     return np.sort(small, axis=0)[(_RANKS * len(small)).astype(int)].astype(float)
 
 
+def _noise(image: np.ndarray, given: Noise | None) -> float:
+    return float(np.sqrt(given.alpha * _SHADOW + given.variance)) if given else read_noise(image)
+
+
 def measure_balance(mono: np.ndarray, color: np.ndarray, options: Options) -> Balance:
     """Both cameras see one scene, so rank by rank each colour channel is a line over the mono frame."""
-    mono_noise, color_noise = read_noise(mono), read_noise(color)
+    mono_noise, color_noise = _noise(mono, options.mono_noise), _noise(color, options.color_noise)
     mono_black, black = options.black_level or (0.0, 0.0)
     grey, channels = _ranked(mono)[:, 0] - mono_black, _ranked(color) - black
     usable = (grey < _CLIPPED) & (channels.max(axis=1) < _CLIPPED)
@@ -65,4 +72,5 @@ def measure_balance(mono: np.ndarray, color: np.ndarray, options: Options) -> Ba
     exposure = (
         np.clip(_MID_GREY / max(median, 2 * mono_noise, 1e-5), 1, _MOST_EXPOSURE) if options.tone == "auto" else 1
     )
-    return Balance(mono_black, black + tint, gain, balance, float(exposure), mono_noise, color_noise)
+    doubt = float(np.abs(tint).max()) + color_noise / 2
+    return Balance(mono_black, black + tint, gain, balance, float(exposure), mono_noise, color_noise, doubt)

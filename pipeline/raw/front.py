@@ -7,7 +7,7 @@ import numpy as np
 from numba import prange
 
 from pipeline.lanes import formula, parallel_kernel, signed
-from pipeline.options import Options, Triple
+from pipeline.options import Noise, Options, Triple
 from pipeline.planes import Buffers
 from pipeline.raw.balance import Balance, measure_balance
 from pipeline.raw.defects import stripes
@@ -18,7 +18,6 @@ _SMOOTHING = 0.3
 _JUMP = 1.5  # a change of exposure or λ by this factor is followed at once
 _HOT_PIXEL = 8.0  # in read noise, above every neighbour
 _PALE, _WHITE = f32(0.55), f32(0.8)  # a pixel whose weakest channel passes these is near clipping, and turns neutral
-_USABLE_SIGNAL = 6.0  # in the colour camera's read noise: the light at which half the colour is kept
 
 
 class LinearFront:
@@ -38,11 +37,18 @@ class LinearFront:
 
     @property
     def dark_level(self) -> float:
-        """The encoded level (0..255) under which the colour frame holds little but noise."""
+        """The encoded level (0..255) under which the colour frame holds little but noise and offset."""
         if (balance := self._balance) is None:
             return 0.0
-        light = min(_USABLE_SIGNAL * balance.color_noise * balance.gain, 1)
-        return 255 * float(encode(np.array(_tone.py_func(light, balance.exposure))))
+        return 255 * float(encode(np.array(balance.color_doubt * balance.gain * balance.exposure)))
+
+    def encoded_variances(self, noise: Noise) -> np.ndarray:
+        """The linear mono frame's noise after encoding, in squared levels at each level."""
+        assert self._balance
+        light, span = np.linspace(0, 1, 1024) ** 2, 1 - self._balance.mono_black
+        levels = 255 * encode(_tone.py_func(light, self._balance.exposure))
+        variances = np.gradient(levels, light) ** 2 * (noise.alpha * light / span + noise.variance / span**2)
+        return np.interp(np.arange(256), levels, variances)
 
     def encode(self, mono: np.ndarray, color: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
         """Two uint16 frames, valid until the next call."""

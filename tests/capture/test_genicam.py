@@ -176,7 +176,9 @@ def test_ctrl_c_survives_opening_a_camera(producer):
 
 
 @pytest.mark.parametrize(("first", "then"), [(400, 25), (25, 400)])
-def test_automatic_exposure_settles_after_a_16_fold_change(producer, first, then):
+def test_automatic_exposure_settles_after_a_16_fold_change(producer, tmp_path, first, then):
+    for role in ("mono", "color"):
+        np.linspace(0, 20_000, WIDTH * HEIGHT).astype("<u2").tofile(tmp_path / f"{role}.raw")
     source = rig(
         producer,
         Sync(trigger="software", fps=30),
