@@ -1,6 +1,6 @@
 """Chessboards and ChArUco boards, and finding their corners in a picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import cv2
@@ -28,6 +28,7 @@ class Board:
     square_mm: float
     dictionary: str | None = None  # such as DICT_4X4_250; None for a chessboard
     marker_mm: float | None = None
+    layout_votes: list[int] = field(default_factory=lambda: [0, 0], init=False, compare=False)
 
     def __post_init__(self) -> None:
         if not 3 <= min(self.size) <= max(self.size) <= 100:
@@ -50,6 +51,10 @@ class Board:
     def points_mm(self, ids: np.ndarray) -> np.ndarray:
         row, column = np.divmod(ids, self.corners[0])
         return np.stack([column, row, 0 * row], axis=1).astype(np.float32) * np.float32(self.square_mm)
+
+    def spans_a_plane(self, ids: np.ndarray) -> bool:
+        points = self.points_mm(ids)
+        return len(ids) >= 8 and np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[1] > self.square_mm
 
     def symmetries(self) -> list[np.ndarray]:
         """The ways in which a finder may number the same corners."""
@@ -115,13 +120,17 @@ def _continues(grey: np.ndarray, grid: np.ndarray) -> bool:
 
 
 def _find_charuco(board: Board, grey: np.ndarray) -> Sighting | None:
-    pattern, picture = board.charuco(), cv2.convertScaleAbs(grey)
-    for legacy in (False, True):  # before OpenCV 4.6, a board with an even number of rows began with a white square
+    """Before OpenCV 4.6, a board with an even number of rows began with a white square. The wrong layout can fit one
+    view too, a square to the side, so the layout that has found most corners so far is used for all."""
+    pattern, picture, found = board.charuco(), cv2.convertScaleAbs(grey), []
+    outlines = markers = None
+    for legacy in (False, True)[: 2 - board.size[1] % 2]:
         pattern.setLegacyPattern(legacy)
-        corners, ids, _, markers = cv2.aruco.CharucoDetector(pattern).detectBoard(picture)
-        if ids is not None and len(ids) >= _LEAST_CHARUCO_CORNERS:
-            ids = ids.ravel().astype(int)
-            if np.linalg.svd(board.points_mm(ids) - board.points_mm(ids).mean(axis=0))[1][1] > board.square_mm:
-                strangers = int(np.count_nonzero(markers >= len(pattern.getIds())))
-                return Sighting(ids, corners.reshape(-1, 2).astype(float), strangers >= board.size[0] // 3 + 1)
-    return None
+        corners, ids, outlines, markers = cv2.aruco.CharucoDetector(pattern).detectBoard(picture, None, None, outlines, markers)
+        found.append((corners, np.zeros(0, int) if ids is None else ids.ravel().astype(int)))
+        board.layout_votes[legacy] += len(found[-1][1])
+    corners, ids = found[int(np.argmax(board.layout_votes))]
+    if len(ids) < _LEAST_CHARUCO_CORNERS or not board.spans_a_plane(ids):
+        return None
+    strangers = int(np.count_nonzero(np.ravel(markers) >= len(pattern.getIds())))
+    return Sighting(ids, corners.reshape(-1, 2).astype(float), strangers > board.size[0] // 3)

@@ -100,8 +100,7 @@ def measure_noise(stacks: Sequence[Stack], dark: DarkSensor | None, camera: str)
         foot = max(np.polyfit(light, variance, 1, w=1 / (variance + 1e-12))[1], 0)
     else:  # one level cannot tell the two apart, and in good light it is nearly all shot noise
         foot = (dark.read_noise / dark.top) ** 2 * 10 ** ((gain_db - (dark.gain_db or 0)) / 10) if dark else 0
-    weights = light / (variance + 1e-12) ** 2
-    alpha = max(float(weights @ (variance - foot) / (weights @ light)), 0)
+    alpha = max(float((variance - foot).sum() / max(light.sum(), 1e-9)), 0)
     return NoiseAtGain.of(gain_db=gain_db, alpha=float(f"{alpha:.4g}"), variance=float(f"{foot:.4g}"))
 
 
@@ -116,7 +115,7 @@ def measure_shading(mono: np.ndarray, color: np.ndarray) -> Shading | None:
     """From the light (0..1, above black) of an evenly lit surface. None for frames that show a scene or clip."""
     falloffs = []
     for light in (mono, color):
-        fine = cv2.resize(light, (4 * _GRID[0], 4 * _GRID[1]), interpolation=cv2.INTER_AREA)
+        fine = cv2.resize(cv2.medianBlur(light, 5), (4 * _GRID[0], 4 * _GRID[1]), interpolation=cv2.INTER_AREA)
         if (
             fine.min() <= 0
             or fine.max() > _CLIPPED

@@ -107,6 +107,11 @@ def _pair_residuals(
     return residuals(board, lenses[0], pair.mono, pose), residuals(board, lenses[1], pair.color, from_color)
 
 
+def _rig_from(mono: Pose, color: Pose) -> Pose:
+    rotation = color.rotation @ mono.rotation.T
+    return Pose(rotation, color.translation_mm - rotation @ mono.translation_mm)
+
+
 def _agreeing_pairs(board: Board, views: list[View], lenses: list[Lens], rejected: dict[str, str]) -> list[Pair]:
     """Each numbering of each view proposes a rig. The one that most views fit settles every chessboard's turn."""
     options, rigs, clouds = [], [], []
@@ -114,13 +119,12 @@ def _agreeing_pairs(board: Board, views: list[View], lenses: list[Lens], rejecte
         for order in board.symmetries() if mono and color else []:
             assert mono and color
             ids, in_mono, in_color = np.intersect1d(mono.ids, order[color.ids], return_indices=True)
-            if len(ids) < 8 or np.linalg.matrix_rank(board.points_mm(ids) - board.points_mm(ids[:1])) < 2:
+            if not board.spans_a_plane(ids):
                 continue
             first = board_pose(board, lenses[0], mono)
             second = board_pose(board, lenses[1], color._replace(ids=order[color.ids]))
-            rotation = second.rotation @ first.rotation.T
             options.append(Pair(name, Sighting(ids, mono.pixels[in_mono]), Sighting(ids, color.pixels[in_color])))
-            rigs.append(Pose(rotation, second.translation_mm - rotation @ first.translation_mm))
+            rigs.append(_rig_from(first, second))
             clouds.append((first.apply(board.points_mm(ids)), second.apply(board.points_mm(ids))))
     if not options:
         raise CalibrationError("No view shows the board to both cameras. Hold it where both see it.")
@@ -143,8 +147,10 @@ def _fit_rig(board: Board, pairs: Sequence[Pair], lenses: Sequence[Lens]) -> tup
     ]
     cameras = [part for lens in lenses for part in (lens.matrix, np.zeros((1, 5)))]
     points = [board.points_mm(pair.mono.ids) for pair in pairs]
+    guess = _rig_from(board_pose(board, lenses[0], pairs[0].mono), board_pose(board, lenses[1], pairs[0].color))
+    flags = cv2.CALIB_FIX_INTRINSIC | cv2.CALIB_USE_EXTRINSIC_GUESS  # its own guess fails for a camera upside down
     result = cv2.stereoCalibrateExtended(
-        points, *ideal, *cameras, lenses[0].size, np.eye(3), np.zeros((3, 1)), flags=cv2.CALIB_FIX_INTRINSIC
+        points, *ideal, *cameras, lenses[0].size, guess.rotation, guess.translation_mm.reshape(3, 1), flags=flags
     )
     poses = {
         pair.name: Pose(cv2.Rodrigues(turn)[0], np.ravel(shift))

@@ -6,7 +6,7 @@ from statistics import median
 from capture.frames import Event
 
 SCALES = (1.0, 0.5, 0.25)
-WINDOW = 5  # frames behind a decision: the median ignores a hiccup, and the slow first frame at a new scale
+WINDOW = 9  # frames behind a decision: the median ignores a hiccup, and the slow first frame at a new scale
 TOO_BUSY = 0.95  # share of the frame time; acting here comes before the first skip
 ROOM = 0.8  # a finer scale must be expected to fit in this share
 WORST_STEP_COST = 4.0  # four times the pixels cost at most four times the time
@@ -28,7 +28,7 @@ class Governor:
     def scale(self) -> float:
         return SCALES[self._level]
 
-    def observe(self, busy_s: float, frame_time_s: float) -> Event | None:
+    def observe(self, busy_s: float, frame_time_s: float, *, may_lower: bool = True) -> Event | None:
         """Take one frame's restoration time. Returns news for the user when `scale` changes or can fall no more."""
         self._loads.append(busy_s / frame_time_s)
         if len(self._loads) < WINDOW:
@@ -38,16 +38,16 @@ class Governor:
             self._step_costs[self._level] = min(max(self._load_above / load, LEAST_SAVING), WORST_STEP_COST)
             self._load_above = None
         if load > TOO_BUSY:
-            return self._lower(load)
+            return self._lower(load, may_lower)
         self._calm = self._calm + 1 if load * self._step_costs[self._level] < ROOM else 0
         if self._level == 0 or self._calm < self._calm_needed:
             return None
         self._move(-1)
         return Event("notice", f"Restoration keeps up again: colour is back at {self.scale:.0%} of its resolution.")
 
-    def _lower(self, load: float) -> Event | None:
+    def _lower(self, load: float, may_lower: bool) -> Event | None:
         self._calm = 0
-        if self._level < len(SCALES) - 1:
+        if may_lower and self._level < len(SCALES) - 1:
             if self._rose:
                 self._calm_needed = min(2 * self._calm_needed, LONGEST_CALM_FRAMES)
             self._load_above = load

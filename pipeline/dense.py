@@ -31,8 +31,8 @@ CLEAN_SIGMA = 1.4  # levels; a mono frame with less noise is left alone
 CHROMA_NOISE = 1.0  # in each chroma plane, for a unit in each of R, G and B
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
 _LEAST_PIXELS = 15_000  # a coarser working resolution saves no time
-_UPKEEP_FRAMES = 8  # each estimate is renewed this often, on a frame of its own
-_UPKEEP_SHARE = 0.35
+_UPKEEP_FRAMES = 16  # each estimate is renewed this often, on a frame of its own
+_UPKEEP_SHARE = 0.45
 _MOTION_LEVELS = 3
 _ONE_FRAME = np.ones((1, 1), f32)
 
@@ -42,6 +42,7 @@ class DenseStages:
         self.effort, self.options, self.tracker, self.photometry = effort, options, tracker, photometry
         self.trust = _ONE_FRAME
         self.mono_variances: np.ndarray | None = None  # at each level, where the noise is known
+        self.has_coarser_level = False
         self.bilinear = False  # the colour frames are bilinear mosaics, whose finest detail is false
         self.lap: Callable[[str], None] = lambda stage: None  # called as each stage ends, for profiling
         self._buffers = Buffers()
@@ -60,6 +61,7 @@ class DenseStages:
         if self._age % _UPKEEP_FRAMES == 0:
             self._color_sigma = self._follow_color_noise(color)
         level = self._working_level(mono.shape, color_scale)
+        self.has_coarser_level = self._working_level(mono.shape, color_scale / 2) > level
         planes, motion, past_guide = self._prepare_mono(mono, level)
         guide = planes[level][0]
         if self._age == 0:
@@ -123,7 +125,7 @@ class DenseStages:
         """How often the mono frame is halved for the work on colour: to the colour frame's resolution, or lower."""
         pixels, span = size[0] * size[1], self.tracker.disparity[1] - self.tracker.disparity[0]
         sparse = self.bilinear or self._color_sigma > self.effort.most_noise
-        by_color = math.floor(0.4 - math.log2(min(self.tracker.alignment.zoom() / (2 if sparse else 1), 1)))
+        by_color = math.floor(0.4 - math.log2(min(self.tracker.alignment.zoom / (2 if sparse else 1), 1)))
         by_pixels = math.log(pixels / self.effort.most_pixels, 4)
         by_costs = math.log(pixels / self.effort.cell**2 * (span + 16) / _MOST_COSTS, 8)
         level = max(by_color, math.ceil(by_pixels), math.ceil(by_costs))
@@ -206,11 +208,11 @@ class DenseStages:
         scribbles: np.ndarray,
     ) -> None:
         job = self._age % _UPKEEP_FRAMES
-        if job == 2:
+        if job == 3:
             self._fit_photometry(guide, warp, warped, matches, share=_UPKEEP_SHARE)
-        elif job == 4:
+        elif job == 7:
             self.tracker.correct(cross_errors(guide, planes[0], matches, warp), warp.level, share=2 * _UPKEEP_SHARE)
-        elif job == 6 and (measured := residual_spectrum(guide, scribbles[3], scribbles[2], warp.size)):
+        elif job == 11 and (measured := residual_spectrum(guide, scribbles[3], scribbles[2], warp.size)):
             self._luma_noise = self._luma_noise.towards(measured, _UPKEEP_SHARE)
 
     def _fit_photometry(
@@ -226,7 +228,7 @@ class DenseStages:
     def _chroma_noise(self, level: int) -> Spectrum:
         if given := self.options.color_noise:
             white = Spectrum.white(level_variances(given), 128)
-            averaged = max(self.tracker.alignment.zoom() * 2**level, 1) ** 2
+            averaged = max(self.tracker.alignment.zoom * 2**level, 1) ** 2
             return white._replace(variance=white.variance * f32(self.photometry.gain ** (2 / 2.4) / averaged))
         per_channel = CHROMA_NOISE / float(np.square(self.photometry.response).sum())
         return self._luma_noise._replace(variance=self._luma_noise.variance * f32(per_channel))

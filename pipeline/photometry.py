@@ -12,6 +12,7 @@ from pipeline.transfer import decode, encode, full_scale
 KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
 LEANING = 30.0  # levels of misfit that a departure of 1 from the known response is worth
 _UNUSUAL = 2.0  # a response of its own must explain the samples this many times better than the known ones
+_SLACK = 0.3  # squared levels that differences in viewpoint leave anyway
 _LEAST_SAMPLES = 40
 _MOST_SHADING = 0.4  # of λ, for each term
 
@@ -92,8 +93,8 @@ def fit_photometry(samples: Samples, start: Photometry, options: Options) -> Pho
     if options.response is None:
         judged = [(_misfit_beyond_noise(samples, known, terms, per_light), known) for known in KNOWN_RESPONSES]
         misfit, known = min(judged, key=lambda entry: entry[0])
-        own = _fit_response(samples, _fit_response(samples, known, terms, per_light, 1), terms, per_light, 1)
-        is_unusual = misfit > _UNUSUAL * max(_misfit_beyond_noise(samples, own, terms, per_light), 0.15)
+        own = _fit_response(samples, _fit_response(samples, start.response, terms, per_light, 1), terms, per_light, 1)
+        is_unusual = misfit > _UNUSUAL * (max(_misfit_beyond_noise(samples, own, terms, per_light), 0) + _SLACK)
         response = own if is_unusual else _fit_response(samples, known, terms, per_light, LEANING)
     else:
         response = with_given(start, options).response

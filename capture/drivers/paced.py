@@ -19,6 +19,9 @@ class Beat:
     def upcoming_ns(self) -> int:
         return self._next * self.period_ns
 
+    def skip_missed(self) -> None:
+        self._next = max(self._next, time.monotonic_ns() // self.period_ns + 1)
+
     def trigger(self) -> None:
         self._triggers.put(time.monotonic_ns())
 

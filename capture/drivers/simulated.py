@@ -35,10 +35,9 @@ class SimulatedCamera:
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
         scene, self._random = _scene(self._role), np.random.default_rng(len(self._role))
-        self._noise = self._random.standard_normal(
-            scene.size + 2 * SIZE[0] * SIZE[1], np.float32
-        )  # each frame takes a stretch
-        self._beat, self._count = Beat(trigger, fps), 0
+        # Drawing noise is slow, so each frame takes a random stretch of this.
+        self._noise = self._random.standard_normal(scene.size + 2 * SIZE[0] * SIZE[1], np.float32)
+        self._beat, self._count, self._polled = Beat(trigger, fps), 0, False
         return []
 
     def trigger(self) -> None:
@@ -53,6 +52,9 @@ class SimulatedCamera:
 
     def poll(self) -> Frame | None:
         exposure_us, gain_db = self.exposure.exposure_us or 0, self.exposure.gain_db or 0
+        if not self._polled:
+            self._polled = True
+            self._beat.skip_missed()  # while the other camera was opening
         if (start_ns := self._beat.wait(round(exposure_us * 1000))) is None:
             return None
         scene, seconds = _scene(self._role), start_ns / 1e9

@@ -6,6 +6,7 @@ from typing import Any
 
 import av
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from capture.frames import Event
 from duolux.errors import UsageError
@@ -25,6 +26,7 @@ class VideoOutput:
         self.path, self._lossless = path, path.suffix.lower() == ".mkv"
         self._first: tuple[np.ndarray, int] | None = None  # held until the second frame tells the rate
         self._container: Any = None
+        self._converter = VideoReformatter()
         self._ticks = -_TICKS
         self._news: list[Event] = []
 
@@ -84,7 +86,7 @@ class VideoOutput:
         rgb = rgb if self._lossless else to_eight_bits(rgb)
         frame = av.VideoFrame.from_ndarray(rgb, format="rgb24" if rgb.dtype == np.uint8 else "rgb48le")
         tags: dict[str, Any] = {} if self._lossless else {"dst_colorspace": "ITU709", "dst_color_range": "MPEG"}
-        frame = frame.reformat(format=self._stream.codec_context.pix_fmt, **tags)
+        frame = self._converter.reformat(frame, format=self._stream.codec_context.pix_fmt, **tags)
         self._ticks = max(round(since_first_ns * _TICKS / 1e9), self._ticks + _TICKS // 1000)
         frame.pts, frame.time_base = self._ticks, Fraction(1, _TICKS)
         self._mux(self._container, frame)

@@ -1,6 +1,7 @@
 """The map from a mono pixel to the colour pixel that shows the same point at zero disparity."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -55,10 +56,12 @@ class Alignment:
     def _look_up(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return cv2.remap(self.base, x.astype("f4"), y.astype("f4"), cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
+    @cached_property
     def grid(self) -> np.ndarray:
         """Where a 9x9 lattice over the mono frame lands."""
         return self.locate(np.linspace(0, self.size[1] - 1, 9)[None], np.linspace(0, self.size[0] - 1, 9)[:, None])
 
+    @cached_property
     def zoom(self) -> float:
         """Colour pixels for each mono pixel, at the centre."""
         steps = np.array([[-8.0, 8.0]])
@@ -67,4 +70,4 @@ class Alignment:
 
     def distance_px(self, other: "Alignment") -> float:
         """The root mean square difference across the rows, in mono pixels."""
-        return float(np.sqrt(np.mean((self.grid() - other.grid())[..., 1] ** 2))) / self.zoom()
+        return float(np.sqrt(np.mean((self.grid - other.grid)[..., 1] ** 2))) / self.zoom

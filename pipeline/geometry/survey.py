@@ -18,11 +18,11 @@ _LONG_SIDE = 400
 _REACH = 0.25  # of the frame's long side, to either side
 _CELL = 4
 _OUTLIER_LEVELS = 12
-_DISTINCT = 0.45  # a sure match costs less than this share of its cell's mean over all shifts
-_TEXTURE = 1.5  # levels a pixel; an even area matches anywhere
+_DISTINCT = 0.5  # a sure match costs less than this share of its cell's mean over all shifts
+_TEXTURE = 1.0  # levels a pixel; an even area matches anywhere
 _LEAST_SHARE = 0.01  # of all sure cells, for a group of disparities
-_NEAR_MARGIN = 0.3  # of the range: near things are often thin, plain or half out of view, and so are missed
-_LEAST_REGION = 8  # cells; smaller islands of like disparity are taken for chance
+_NEAR_MARGIN = 0.15  # of the range: near things are often thin, plain or half out of view, and so are missed
+_LEAST_REGION = 6  # cells; smaller islands of like disparity are taken for chance
 
 Guess = Callable[[np.ndarray, np.ndarray], list[Photometry]]  # from a mono and a colour frame
 
@@ -45,7 +45,7 @@ class Surveyor:
         warp = self._warp
         if warp is None or warp.alignment is not alignment:
             level = max(
-                0, math.ceil(math.log2(max(mono.shape) / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom())) - 1
+                0, math.ceil(math.log2(max(mono.shape) / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1
             )
             reach = _REACH * max(mono.shape)
             warp = self._warp = Warp(alignment, color.shape[:2], level, (-reach, reach))

@@ -31,7 +31,7 @@ class Warp:
         height, width = canvas_shape(alignment.size, level)
         self.shape = (height, width + self.shifts + SHIFT_GROUP)
         # Interpolation alone would alias, and waste light, on a frame that is much finer than the canvas.
-        self._halvings = max(math.floor(math.log2(alignment.zoom() * scale) + 0.4), 0)
+        self._halvings = max(math.floor(math.log2(alignment.zoom * scale) + 0.4), 0)
         self._source_size = (-(-color_size[0] >> self._halvings), -(-color_size[1] >> self._halvings))
 
         x, y = ((np.arange(-1, length // _LATTICE + 1) + 0.5) * _LATTICE - 0.5 for length in self.shape[::-1])

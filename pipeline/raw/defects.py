@@ -1,11 +1,12 @@
-"""Faults of a sensor that show in a single frame: read noise, stripes and hot pixels."""
+"""Faults of a sensor that show in a single frame: read noise and stripes."""
 
 import cv2
 import numpy as np
 
 from pipeline.transfer import full_scale
 
-_STRIPS = 24
+_STRIPS, _SAMPLES = 20, 16  # across the frame, and pixels in each
+_DISSENT = 0.25  # how much the scatter between strips counts against a stripe
 _STRIPE_LIMIT = 2.0  # in read noise; a stronger line belongs to the scene
 
 
@@ -22,14 +23,17 @@ def read_noise(image: np.ndarray) -> float:
 
 def stripes(image: np.ndarray, sigma: float) -> np.ndarray:
     """Each row's offset from its neighbours (rows x channels, 0..1), where strips across the frame agree on one."""
-    thinned = image[:, :: max(1, image.shape[1] // (16 * _STRIPS)) | 1].astype(np.float32) / full_scale(image)
-    strips = cv2.resize(thinned, (_STRIPS, len(image)), interpolation=cv2.INTER_AREA)
-    offsets = (strips - cv2.GaussianBlur(strips, (1, 25), 0, sigmaY=5)).reshape(len(image), _STRIPS, -1)
-    limit = _STRIPE_LIMIT * sigma + 1e-9
+    count = max(1, min(_STRIPS, image.shape[1] // _SAMPLES))
+    picked = cv2.resize(image, (count * _SAMPLES, len(image)), interpolation=cv2.INTER_NEAREST).astype(np.float32)
+    strips = cv2.resize(picked, (count, len(image)), interpolation=cv2.INTER_AREA).reshape(len(image), -1)
+    limit = _STRIPE_LIMIT * sigma * full_scale(image) + 1e-9
+    offsets = (strips - cv2.GaussianBlur(strips, (1, 25), 0, sigmaY=5)) * np.float32(1 / limit)
     # Strips that are busy with the scene get little say.
-    weights = 1 / (cv2.blur(offsets**2, (1, 9)).reshape(offsets.shape) + (0.5 * limit) ** 2).astype(float) ** 2
-    offsets = np.clip(offsets, -limit, limit)
-    mean = np.average(offsets, axis=1, weights=weights)
-    scatter = np.average((offsets - mean[:, None]) ** 2, axis=1, weights=weights)
-    agreed = np.median(mean**2) / (np.median(mean**2) + 0.25 * np.median(scatter) + 1e-20)
-    return (mean * agreed).astype(np.float32)
+    weights = np.float32(1) / np.square(np.minimum(cv2.blur(offsets * offsets, (1, 9)), 1e6) + np.float32(0.25))
+    offsets = np.clip(offsets, -1, 1)
+    across = np.tile(np.eye(strips.shape[1] // count, dtype=np.float32), (count, 1))  # sums each channel's strips
+    total = weights @ across
+    mean, square = (weights * offsets) @ across / total, (weights * offsets * offsets) @ across / total
+    signal = np.square(mean).mean()
+    agreed = signal / (signal + _DISSENT * max(square.mean() - signal, 0) + 1e-12)
+    return mean * np.float32(agreed * limit / full_scale(image))

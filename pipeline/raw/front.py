@@ -24,6 +24,7 @@ class LinearFront:
     def __init__(self) -> None:
         self._buffers = Buffers()
         self._balance: Balance | None = None
+        self._by_column = np.zeros(0, f32)
         self._count = 0
 
     @property
@@ -59,9 +60,8 @@ class LinearFront:
         encoded_mono = self._buffers("mono", mono.shape, np.uint16)
         span = 1 - balance.mono_black
         by_row = stripes(mono, balance.mono_noise)[:, 0] + f32(balance.mono_black)
-        by_column = stripes(cv2.transpose(mono[:: max(1, len(mono) // 256)]), balance.mono_noise)[:, 0]
         hot = _HOT_PIXEL * balance.mono_noise + 0.02 / balance.exposure
-        _encode_mono(mono, 1 / full_scale(mono), by_row, by_column, 1 / span, hot, balance.exposure, encoded_mono)
+        _encode_mono(mono, 1 / full_scale(mono), by_row, self._by_column, 1 / span, hot, balance.exposure, encoded_mono)
 
         encoded_color = self._buffers("colour", color.shape, np.uint16)
         gains = (balance.white_balance * balance.gain / span).astype(f32)
@@ -82,8 +82,10 @@ class LinearFront:
 
     def _follow(self, mono: np.ndarray, color: np.ndarray, options: Options) -> Balance:
         balance = self._balance
-        if balance is None or self._count % _MEASURE_FRAMES == 0:
+        if balance is None or self._count % _MEASURE_FRAMES == 0 or len(self._by_column) != mono.shape[1]:
             self._target = measure_balance(mono, color, options)
+            columns = cv2.transpose(mono[:: max(1, len(mono) // 256)])
+            self._by_column = stripes(columns, self._target.mono_noise)[:, 0]  # unlike rows, they change slowly
         target = self._target
         steady = balance is not None and 1 / _JUMP < target.gain / balance.gain < _JUMP
         if balance is not None and steady and 1 / _JUMP**2 < target.exposure / balance.exposure < _JUMP**2:

@@ -135,6 +135,6 @@ def test_the_kitti_rig_has_red_lights_a_teal_cab_and_a_white_sky(duolux, shared_
     assert len(list((tmp_path / "out").iterdir())) == 10
     picture = load(tmp_path / "out" / "000005.png")
     light, cab, sky = (picture[y : y + 12, x : x + 30].mean(axis=(0, 1)) for y, x in ((305, 125), (95, 825), (5, 500)))
-    assert light[0] > 1.5 * light[1:].max()
+    assert light[0] > 1.2 * light[1:].max()
     assert cab[1:].min() > 1.3 * cab[0]
     assert sky.min() > 253

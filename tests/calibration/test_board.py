@@ -57,7 +57,7 @@ def test_a_stacked_camera_mounted_upside_down(calibrate, tmp_path):
     color = Camera((480, 360), 400, 0.15, (0, 40, 0), (0, 0, 180))
     even = np.uint8(np.indices((7, 9)).sum(axis=0) % 2 * 255).repeat(40, 0).repeat(40, 1)  # the same when turned
     report, geometry = calibrate(*film(tmp_path, poses(8), color=color, pattern=even), "--board", "8x6")
-    assert (report["pairs"], report["rms_px"] < 0.2) == (8, True)
+    assert (report["pairs"], report["held_out_epipolar_px"] < 0.2) == (8, True)
     assert geometry.color_position_mm == pytest.approx((0, 40, 0), abs=1.5)
 
 
