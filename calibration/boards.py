@@ -126,7 +126,9 @@ def _find_charuco(board: Board, grey: np.ndarray) -> Sighting | None:
     outlines = markers = None
     for legacy in (False, True)[: 2 - board.size[1] % 2]:
         pattern.setLegacyPattern(legacy)
-        corners, ids, outlines, markers = cv2.aruco.CharucoDetector(pattern).detectBoard(picture, None, None, outlines, markers)
+        corners, ids, outlines, markers = cv2.aruco.CharucoDetector(pattern).detectBoard(
+            picture, None, None, outlines, markers
+        )
         found.append((corners, np.zeros(0, int) if ids is None else ids.ravel().astype(int)))
         board.layout_votes[legacy] += len(found[-1][1])
     corners, ids = found[int(np.argmax(board.layout_votes))]

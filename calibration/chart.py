@@ -28,7 +28,9 @@ def find_chart(light: np.ndarray) -> np.ndarray:
     )
     edges = cv2.morphologyEx(cv2.GaussianBlur(small, (0, 0), 1.2), cv2.MORPH_GRADIENT, np.ones((3, 3))).max(axis=2)
     for threshold in (0.1, 0.05, 0.2, 0.35):
-        outlines, links = cv2.findContours((edges < threshold).astype(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+        outlines, links = cv2.findContours(
+            (edges < threshold).astype(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE
+        )
         outer = [outline for index, outline in enumerate(outlines) if links[0, index, 3] < 0]
         boxes = [(cv2.minAreaRect(outline), cv2.contourArea(outline)) for outline in outer]
         squares = np.array(

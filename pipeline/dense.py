@@ -20,10 +20,11 @@ from pipeline.photometry import Photometry, fit_photometry
 from pipeline.pictures import stage_pictures
 from pipeline.planes import Buffers, canvas_shape, pyramid, unpack_mono
 from pipeline.presets import Effort
-from pipeline.propagate import propagate
+from pipeline.propagate import even_out, propagate
 from pipeline.samples import matched_light
 from pipeline.scribble import lean_on_mono, scribble
 from pipeline.seed import seed
+from pipeline.sharpen import FINER_LEVELS, sharpen
 from pipeline.transfer import f32, full_scale
 from pipeline.upsample import upsample
 
@@ -84,6 +85,8 @@ class DenseStages:
             enough=effort.enough_trust,
             buffers=buffers,
         )
+        if effort.refine:
+            even_out(guide, chroma, scribbles[2], buffers)
         self.lap("seed")
         frames = _ONE_FRAME
         if self.options.temporal:
@@ -98,6 +101,9 @@ class DenseStages:
         self.lap("denoise chroma")
         for coarse in range(level, 0, -1):
             chroma = upsample(chroma, planes[coarse][0], planes[coarse - 1][0], buffers)
+            if effort.refine and coarse - 1 == level - FINER_LEVELS and self.tracker.alignment.zoom * 2**level < 1.5:
+                matched = {"warp": warp, "matches": matches, "trust": scribbles[2], "photometry": self.photometry}
+                sharpen(chroma, planes[coarse - 1][0], color, noise=noise.sigma, **matched)
         self.lap("upsample")
         rgb = np.empty((*mono.shape, 3), mono.dtype)
         rounding = 0.0 if mono.dtype.kind == "f" else 0.5

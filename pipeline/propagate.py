@@ -1,5 +1,6 @@
 """Spreads trusted colour along the mono frame's even areas, with the fast global smoother (Min et al. 2014)."""
 
+import cv2
 import numpy as np
 from numba import prange
 
@@ -10,20 +11,33 @@ from pipeline.transfer import f32
 STRENGTH = 100.0  # about the square of the reach over an even area, in half-resolution pixels
 EDGE_LEVELS = 4.0  # the contrast that weakens a link 16 times
 LEAK = 1e-4  # what still passes the sharpest edge
+BORROWED_TRUST = 0.7
+EVEN_REACH = 1.0
+EVEN_SHARE = 0.6
 
 
-def propagate(mono: np.ndarray, scribbles: np.ndarray, buffers: Buffers) -> np.ndarray:
+def propagate(mono: np.ndarray, scribbles: np.ndarray, buffers: Buffers, reach: float = 1.0) -> np.ndarray:
     """Half-resolution planes of u and v times their support, the support (0..1), and the mono frame."""
     height, width = mono.shape[0] // 2, mono.shape[1] // 2
     field, turned = buffers("field", (4, height, width)), buffers("turned field", (4, width, height))
     ratios = buffers("ratios", (height, width))
     _gather(mono, scribbles, field)
-    for strength in (STRENGTH, STRENGTH / 4):  # the second round evens out the first one's streaks
+    for strength in (
+        STRENGTH * reach**2,
+        STRENGTH * reach**2 / 4,
+    ):  # the second round evens out the first one's streaks
         _transpose(field, turned)
         _solve_columns(turned, strength, EDGE_LEVELS, LEAK, ratios.reshape(width, height))
         _transpose(turned, field)
         _solve_columns(field, strength, EDGE_LEVELS, LEAK, ratios)
     return field
+
+
+def even_out(mono: np.ndarray, chroma: np.ndarray, trust: np.ndarray, buffers: Buffers) -> None:
+    """Each patch of a hole chose its donors alone. This makes the colours that one surface borrowed agree."""
+    field = propagate(mono, np.stack([*chroma, np.maximum(trust, f32(BORROWED_TRUST))]), buffers, EVEN_REACH)
+    for plane, sums in zip(chroma, field, strict=False):
+        plane += (cv2.resize(sums / field[2], mono.shape[::-1]) - plane) * (1 - trust) * f32(EVEN_SHARE)
 
 
 @parallel_kernel
