@@ -1,1 +1,1 @@
-"""Programs that measure the figures in the docs. Run each as `python -m benchmarks.NAME`."""
+"""Reproduces the figures in docs/benchmarks.md. Run `python -m benchmarks --help` in the checkout."""

@@ -123,7 +123,8 @@ def _find_charuco(board: Board, grey: np.ndarray) -> Sighting | None:
     """Before OpenCV 4.6, a board with an even number of rows began with a white square. The wrong layout can fit one
     view too, a square to the side, so the layout that has found most corners so far is used for all."""
     pattern, picture, found = board.charuco(), cv2.convertScaleAbs(grey), []
-    outlines = markers = None
+    outlines: Any = None
+    markers: Any = None
     for legacy in (False, True)[: 2 - board.size[1] % 2]:
         pattern.setLegacyPattern(legacy)
         corners, ids, outlines, markers = cv2.aruco.CharucoDetector(pattern).detectBoard(

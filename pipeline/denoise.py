@@ -12,7 +12,7 @@ from pipeline.upsample import add_doubled
 
 MONO_THRESHOLD = 5.8  # in noise variances: the energy of a coefficient that is halved
 MONO_POOLING = 0.5  # the share of that energy that is taken from the neighbouring frequencies
-CHROMA_THRESHOLD = 9.2
+CHROMA_THRESHOLD = 6.0
 CHROMA_POOLING = 0.5
 EDGE_ALLOWANCE = 0.38  # chroma energy that is expected for each unit of the guide's, at the same frequency
 SLOPE_DAMPING = 20.0  # in noise variances: guide energy under this gives no slope

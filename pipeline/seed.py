@@ -10,9 +10,9 @@ from pipeline.lanes import PATCH, formula, least, load_patch, parallel_kernel, s
 from pipeline.planes import Buffers, blur
 from pipeline.transfer import f32
 
-LEVEL_WEIGHT = 0.0021  # each weight multiplies a squared difference between a pixel and its donor
+LEVEL_WEIGHT = 0.014  # each weight multiplies a squared difference between a pixel and its donor
 PATCH_WEIGHT = 0.00024
-TEXTURE_WEIGHT = 2.0
+TEXTURE_WEIGHT = 5.0
 PRIOR_WEIGHT = 0.00025
 SUPPORT_WEIGHT = 0.0025  # more for the prior, times its support
 DISTANCE_WEIGHT = 0.0015

@@ -5,6 +5,7 @@ import shutil
 import socket
 from contextlib import closing, contextmanager
 
+import cv2
 import httpx
 import pytest
 
@@ -58,8 +59,6 @@ def test_any_other_address_needs_the_token():
 
 
 def test_the_meters_tell_blur_and_clipping():
-    import cv2
-
     frame = panning_pair(0)[0].mono
     sharp = measure(frame)["focus"]
     frame.data[:] = cv2.GaussianBlur(frame.data, (0, 0), 3)
@@ -69,14 +68,16 @@ def test_the_meters_tell_blur_and_clipping():
 
 
 def test_viewers_that_never_read_do_not_hold_up_the_run(tmp_path):
+    def restored():
+        return httpx.get(f"{address}api/status", trust_env=False).json()["restored"]
+
     with (
         served("demo", "--duration", 300, cwd=tmp_path) as address,
-        httpx.Client(base_url=address, trust_env=False) as client,
+        socket.create_connection(("127.0.0.1", httpx.URL(address).port)) as stalled,
     ):
-        with socket.create_connection(("127.0.0.1", httpx.URL(address).port)) as stalled:
-            stalled.sendall(b"GET /api/frame.jpg HTTP/1.1\r\nHost: localhost\r\n\r\n" * 500)
-            before = client.get("/api/status").json()["restored"]
-            assert wait_for(lambda: client.get("/api/status").json()["restored"] > before + 60)
+        stalled.sendall(b"GET /api/frame.jpg HTTP/1.1\r\nHost: localhost\r\n\r\n" * 500)
+        before = restored()
+        assert wait_for(lambda: restored() > before + 60)
 
 
 @pytest.fixture(scope="module")
@@ -108,9 +109,8 @@ def test_the_demo_shows_every_view_by_keyboard(page, tmp_path, size):
             page.keyboard.press(key)
             page.wait_for_selector(f"#picture[data-shown={view}]")
             page.screenshot(path=tmp_path / f"{view}.png", full_page=True)
-        picture = page.locator("#picture").screenshot(path=tmp_path / "picture.png") and load(
-            tmp_path / "picture.png"
-        ).astype(int)
+        page.locator("#picture").screenshot(path=tmp_path / "picture.png")
+        picture = load(tmp_path / "picture.png").astype(int)
         assert (picture[..., 0] > picture[..., 1] + 60).mean() > 0.02  # the red motorcycle
         page.click("#picture")
         page.wait_for_selector("#picture.zoomed")

@@ -74,9 +74,8 @@ def test_info_and_recover_of_a_cut_file(duolux, recording, tmp_path):
 
 @pytest.mark.parametrize("name", ["folder", "small.mcap"])
 def test_an_export_holds_the_same_counts_and_times(duolux, tmp_path, name):
-    assert (
-        duolux("export", record(tmp_path / "a.mcap", map(random_pair, range(4))), "-o", out := tmp_path / name)[0] == 0
-    )
+    out = tmp_path / name
+    assert duolux("export", record(tmp_path / "a.mcap", map(random_pair, range(4))), "-o", out)[0] == 0
     items = (
         open_recording(out).items()
         if out.suffix

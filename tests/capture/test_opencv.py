@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import av
 import cv2
 import numpy as np
 import pytest
@@ -69,8 +70,6 @@ def test_a_video_file_plays_whole_and_refused_settings_are_named(tmp_path):
 
 @pytest.mark.parametrize(("name", "dtype"), [("GREY", np.uint8), ("Y16", np.uint16)])
 def test_grey_formats_keep_their_depth(tmp_path, name, dtype):
-    import av
-
     pixels = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (48, 64), dtype)
     with av.open(str(tmp_path / "grey.mkv"), "w") as container:
         track = container.add_stream("ffv1", 30, width=64, height=48, pix_fmt="gray" if name == "GREY" else "gray16le")

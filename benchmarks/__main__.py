@@ -1,0 +1,32 @@
+"""Each benchmark prints Markdown tables. Run them with nothing else running."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+BENCHMARKS = {
+    "quality": "PSNR and SSIM of each preset and baseline",
+    "paper": "the paper's ablations and sampling criteria",
+    "video": "the gain from past frames, and flicker",
+    "speed": "time beside the baselines and for each stage; threads, vectorisation, memory and start-up",
+    "capture": "unpacking, the cost and latency of capture, and the cost of a viewer",
+    "soak": "ten minutes with 20 unplugs",
+    "recording": "write cost, kills, and replay's memory",
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+commands = parser.add_subparsers(dest="name", required=True)
+for name, summary in BENCHMARKS.items():
+    command = commands.add_parser(name, help=summary)
+    if name in ("quality", "paper", "video", "speed"):
+        command.add_argument("middlebury", type=Path, help="a folder of scenes, each with view1, view2 and view5.png")
+    if name in ("quality", "paper"):
+        command.add_argument("--step", type=int, default=1, help="take every Nth scene")
+    if name in ("quality", "video"):
+        command.add_argument(
+            "--stereo", type=Path, help="a sequence in left/ and right/: Scene Flow, or KITTI for video"
+        )
+    if name == "quality":
+        command.add_argument("--methods", nargs="+", default=["sgbm", "flow", "paper", "live", "best"])
+arguments = vars(parser.parse_args())
+import_module(f"benchmarks.{arguments.pop('name')}").main(**arguments)

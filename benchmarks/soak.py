@@ -1,0 +1,36 @@
+"""Ten minutes of restoration while each camera is unplugged ten times."""
+
+import time
+
+from benchmarks.common import table
+from benchmarks.runs import finish, producer_rig, start
+from capture.frames import ROLES
+
+MINUTES, UNPLUGS = 10, 20
+
+
+def main() -> None:
+    with producer_rig(640, 480) as folder:
+        process, memory_mb = start(folder, "run", "rig.yaml", "--duration", 60 * MINUTES, "--port", 0), []
+        for count in range(UNPLUGS):
+            away_s, switch = (1, 2, 5)[count % 3], folder / f"unplug-00{1 + count % 2}"
+            time.sleep(60 * MINUTES / (UNPLUGS + 1) - away_s)
+            memory_mb.append(process.memory_info().rss / 1e6)
+            switch.touch()
+            time.sleep(away_s)
+            switch.unlink()
+        report = finish(folder, process)
+    cameras = report["cameras"]
+    table(
+        ["", ""],
+        [
+            *([key, report[key]] for key in ("pairs", "restored", "skipped", "lost", "unpaired")),
+            ["reconnections", {role: cameras[role]["reconnects"] for role in ROLES}],
+            [
+                "frames not accounted for",
+                {role: cameras[role]["frames"] - report["pairs"] - report["unpaired"][role] for role in ROLES},
+            ],
+            ["MB before each unplug", " ".join(f"{size:.0f}" for size in memory_mb)],
+            ["MB at the end", report["peak_mb"]],
+        ],
+    )
