@@ -188,7 +188,7 @@ class Loop:
                 last_index, begun = pair.index, time.perf_counter()
                 restored = self.developer.develop(pair)
                 if self.source.live and self._frame_time_s:
-                    may_lower = getattr(self.developer.restorer.stages, "has_coarser_level", False)
+                    may_lower = self.developer.restorer.can_lower_color
                     if news := governor.observe(time.perf_counter() - begun, self._frame_time_s, may_lower=may_lower):
                         self.tally.note(news)
                     self.developer.restorer.color_scale = governor.scale

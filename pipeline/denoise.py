@@ -1,5 +1,7 @@
 """Shrinks the cosine spectra of overlapping patches: the mono frame on its own, and chroma with the mono as guide."""
 
+from functools import lru_cache
+
 import numpy as np
 from numba import prange
 
@@ -12,7 +14,7 @@ from pipeline.upsample import add_doubled
 
 MONO_THRESHOLD = 5.8  # in noise variances: the energy of a coefficient that is halved
 MONO_POOLING = 0.5  # the share of that energy that is taken from the neighbouring frequencies
-CHROMA_THRESHOLD = 6.0
+CHROMA_THRESHOLD = 7.5
 CHROMA_POOLING = 0.5
 EDGE_ALLOWANCE = 0.38  # chroma energy that is expected for each unit of the guide's, at the same frequency
 SLOPE_DAMPING = 20.0  # in noise variances: guide energy under this gives no slope
@@ -54,6 +56,7 @@ def denoise_chroma(
     return fine
 
 
+@lru_cache
 def _coverage(length: int, stride: int) -> np.ndarray:
     """One over the sum of the windows along one axis."""
     starts = np.zeros(length - PATCH + 1)

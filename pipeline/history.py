@@ -16,6 +16,8 @@ GUIDE_SLACK = 12.0  # squared levels by which the guide may change with no chang
 MOST_FRAMES = 10.0
 HOLE_WEIGHT = 0.1  # of a borrowed colour, beside a matched one
 
+ONE_FRAME = np.ones((1, 1), f32)  # the count of frames in every pixel, where there is no history
+
 
 class History:
     """The mean of a stack of planes, followed by a plane that counts the frames in each pixel's mean."""

@@ -164,16 +164,6 @@ total, least = _reducer("add"), _reducer("<")
 
 
 @intrinsic
-def root(_: Any, lanes: Any) -> tuple:
-    def emit(context: Any, builder: Any, value: Any) -> Any:
-        signature = ir.FunctionType(value.type, [value.type])
-        sqrt = cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{lanes.count}f32")
-        return builder.call(sqrt, [value])
-
-    return _instruction(lanes, (lanes,), emit)
-
-
-@intrinsic
 def rows_of(_: Any, patch: Any) -> tuple:
     rows = types.UniTuple(_ROW, PATCH)
     return _instruction(rows, (_PATCH,), lambda c, builder, value: c.make_tuple(builder, rows, _split(builder, value)))

@@ -4,6 +4,7 @@ Colour is a `luma` plane, which is what the mono sensor would read, and two chro
 axes u = (R - B) / sqrt 2 and v = (R - 2G + B) / sqrt 6.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ def pyramid(planes: np.ndarray, levels: int, buffers: Buffers, name: str) -> lis
     return stacks
 
 
+@cache
 def taper(sigma: float) -> np.ndarray:
     """A Gaussian window over a patch, with a sum of 1."""
     taps = np.exp(-0.5 * ((np.arange(PATCH) - (PATCH - 1) / 2) / sigma) ** 2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Effort:
     cell: int  # pixels between matches
-    refine: bool  # sub-pixel matches, Lanczos for warping, holes evened out, a small colour frame sharpened
+    refine: bool  # sub-pixel matches, Lanczos, and the second passes: `even_out`, `sharpen` and `demosaic_with`
     donors: int  # patches asked for each hole
     enough_trust: float  # patches trusted this much ask for none
     stride: int  # pixels between denoised patches

@@ -11,9 +11,9 @@ from pipeline.transfer import f32
 STRENGTH = 100.0  # about the square of the reach over an even area, in half-resolution pixels
 EDGE_LEVELS = 4.0  # the contrast that weakens a link 16 times
 LEAK = 1e-4  # what still passes the sharpest edge
-BORROWED_TRUST = 0.7
-EVEN_REACH = 1.0
+BORROWED_TRUST = 0.7  # the say of a borrowed colour in evening out
 EVEN_SHARE = 0.6
+_FULL_REACH_SIDE = 600  # pixels; in a smaller plane, surfaces are smaller too
 
 
 def propagate(mono: np.ndarray, scribbles: np.ndarray, buffers: Buffers, reach: float = 1.0) -> np.ndarray:
@@ -35,9 +35,10 @@ def propagate(mono: np.ndarray, scribbles: np.ndarray, buffers: Buffers, reach: 
 
 def even_out(mono: np.ndarray, chroma: np.ndarray, trust: np.ndarray, buffers: Buffers) -> None:
     """Each patch of a hole chose its donors alone. This makes the colours that one surface borrowed agree."""
-    field = propagate(mono, np.stack([*chroma, np.maximum(trust, f32(BORROWED_TRUST))]), buffers, EVEN_REACH)
+    reach = min(mono.size**0.5 / _FULL_REACH_SIDE, 1)
+    field = propagate(mono, np.stack([*chroma, np.maximum(trust, f32(BORROWED_TRUST))]), buffers, reach)
     for plane, sums in zip(chroma, field, strict=False):
-        plane += (cv2.resize(sums / field[2], mono.shape[::-1]) - plane) * (1 - trust) * f32(EVEN_SHARE)
+        plane += (cv2.resize(sums / field[2], mono.shape[::-1]) - plane) * (1 - trust) * f32(EVEN_SHARE * reach)
 
 
 @parallel_kernel

@@ -80,9 +80,15 @@ class Restorer:
     def estimates(self) -> Estimates:
         if (stages := self.stages) is None:
             return Estimates()
-        tracker, photometry = stages.tracker, stages.photometry
+        tracker, photometry = stages.tracker, stages.matcher.photometry
         gain, balance = photometry.gain * self._front.gain, self._front.white_balance
         return Estimates(tracker.direction, tracker.disparity, gain, photometry.shares, balance, tracker.drift_px)
+
+    @property
+    def can_lower_color(self) -> bool:
+        """Whether half the present `color_scale` would save any work."""
+        resolution = self.stages.resolution if self.stages and self.preset in EFFORTS else None
+        return bool(resolution and resolution.level(self.color_scale / 2) > resolution.level(self.color_scale))
 
     def confidence(self) -> np.ndarray:
         """Trust in the latest frame's colours: float32 in 0..1, at the colour working resolution."""
@@ -132,13 +138,15 @@ class Restorer:
         stages = self._follow(mono, color)
         tracker = stages.tracker
         mono, color = tracker.turn(mono), tracker.turn(color)
+        red = self._red_site if self.options.color_matrix is None else None
+        stages.red_site = red[::-1] if red and tracker.stacked else red
         if show := self.options.on_stage:
             stages.options = replace(stages.options, on_stage=lambda name, picture: show(name, tracker.turn(picture)))
         if self.preset == "paper":
             from pipeline.paper.method import colorize  # SciPy is slow to load
 
             stages.estimate(mono, color)
-            gain = stages.options.gain or luminance_gain(mono, color, stages.photometry)
+            gain = stages.options.gain or luminance_gain(mono, color, stages.matcher.photometry)
             rgb, stages.trust = colorize(mono, color, tracker.warp(color.shape[:2], 0), gain, stages.options)
         else:
             rgb = stages.colorize(mono, color, self.color_scale, self._front.dark_level)
@@ -153,20 +161,20 @@ class Restorer:
         ratio, cut = light_ratio(mono, color, Photometry().response), self._is_cut(mono)
         if self.stages is None or self._sizes != (mono.shape, color.shape):
             tracker = Tracker(options, mono.shape, color.shape[:2])
-            self.stages = DenseStages(self._effort, options, tracker, Photometry())
+            self.stages = DenseStages(self._effort, options, tracker)
             self._sizes = mono.shape, color.shape
         stages, tracker, step = self.stages, self.stages.tracker, ratio / self._ratio
-        stages.options, stages.bilinear, self._ratio = options, self._bilinear, ratio
+        stages.options, stages.resolution.bilinear, self._ratio = options, self._bilinear, ratio
         variances = self._front.encoded_variances if linear else level_variances
-        stages.mono_variances = variances(options.mono_noise) if options.mono_noise else None
+        stages.guides.variances = variances(options.mono_noise) if options.mono_noise else None
         if not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
-            stages.photometry = replace(stages.photometry, gain=stages.photometry.gain * step)
-        stages.photometry = with_given(stages.photometry, options)
+            stages.matcher.photometry = replace(stages.matcher.photometry, gain=stages.matcher.photometry.gain * step)
+        stages.matcher.photometry = with_given(stages.matcher.photometry, options)
         guess = partial(first_guesses, options=options)
         if tracker.searched and cut:
             stages.restart(tracker.watch(mono, color, guess, afresh=True))
         elif tracker.searched and self._count % _SURVEY_FRAMES == _SURVEY_FRAMES - 1:
-            tracker.watch(mono, color, lambda *_: [stages.photometry], afresh=False)
+            tracker.watch(mono, color, lambda *_: [stages.matcher.photometry], afresh=False)
         if not tracker.searched or (tracker.lost and self._count >= self._next_search):
             before = tracker.alignment if tracker.searched else None
             photometry = tracker.search(mono, color, guess)

@@ -3,6 +3,8 @@
 The propagated colour is the prior: where it is well supported, a donor of another colour counts for less.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numba import prange
 
@@ -10,9 +12,9 @@ from pipeline.lanes import PATCH, formula, least, load_patch, parallel_kernel, s
 from pipeline.planes import Buffers, blur
 from pipeline.transfer import f32
 
-LEVEL_WEIGHT = 0.014  # each weight multiplies a squared difference between a pixel and its donor
+LEVEL_WEIGHT = 0.0021  # each weight multiplies a squared difference between a pixel and its donor
 PATCH_WEIGHT = 0.00024
-TEXTURE_WEIGHT = 5.0
+TEXTURE_WEIGHT = 2.0
 PRIOR_WEIGHT = 0.00025
 SUPPORT_WEIGHT = 0.0025  # more for the prior, times its support
 DISTANCE_WEIGHT = 0.0015
@@ -22,6 +24,7 @@ REACH_PX = 170.0
 REACH_PER_SHIFT = 0.7  # holes are as wide as the disparity
 CROWDING = 1.4  # donors lie at radii of this power, so that most are near
 
+_FEW_DONORS = 48
 _PATTERNS = 4  # neighbouring patches use spirals turned against each other
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
@@ -43,7 +46,15 @@ def seed(
     blur(spare, 0.25, roughness)
     prior, chroma = buffers("prior", (4, *mono.shape)), buffers("chroma", (2, *mono.shape))
     _expand(field, roughness, prior)
-    weights = LEVEL_WEIGHT, PATCH_WEIGHT, TEXTURE_WEIGHT, PRIOR_WEIGHT, SUPPORT_WEIGHT, DISTANCE_WEIGHT
+    choosy = (donors / _FEW_DONORS) ** 0.4  # among more donors, a closer likeness can be asked for
+    weights = (
+        LEVEL_WEIGHT * choosy**2,
+        PATCH_WEIGHT,
+        TEXTURE_WEIGHT * choosy,
+        PRIOR_WEIGHT,
+        SUPPORT_WEIGHT,
+        DISTANCE_WEIGHT,
+    )
     offsets = _spirals(donors, REACH_PX + REACH_PER_SHIFT * shifts)
     _borrow(
         mono, scribbles, prior, offsets, tuple(map(f32, weights)), PRIOR_SHARE * donors / 64, SHADING, enough, chroma
@@ -51,6 +62,7 @@ def seed(
     return chroma
 
 
+@lru_cache
 def _spirals(count: int, reach: float) -> np.ndarray:
     index = np.arange(count) + 0.5
     radius = 2 + reach * (index / count) ** CROWDING

@@ -7,14 +7,16 @@ and adds back what is missing there (iterative back-projection, Irani and Peleg 
 import cv2
 import numpy as np
 
-from pipeline.geometry.warp import Warp
-from pipeline.match import Matches
+from pipeline.matcher import Matched
 from pipeline.photometry import Photometry
 from pipeline.planes import U_AXIS, V_AXIS
 from pipeline.transfer import decode, encode, f32, full_scale
 
 FINER_LEVELS = 2  # it works this far above the colour frame's resolution
 ROUNDS = 12
+MATCH_ROUNDS = 4
+MATCH_PX = 0.75  # in colour pixels: the reach of the step that corrects a match
+MATCH_DAMPING = 0.3
 REACH_PX = 0.72  # of the guided filter
 SLOPE_DAMPING = 8.0  # squared levels
 MISMATCH_LEVELS = 3.5  # the luma error at which a colour pixel has half its say
@@ -23,47 +25,60 @@ NOISE_LEVELS = 4.0  # the colour frame's noise at which it has half its say
 _CHROMA_AXES = np.array([[U_AXIS, 0, -U_AXIS], [V_AXIS, -2 * V_AXIS, V_AXIS]])
 
 
+class _View:
+    """Between a fine plane on the mono grid and the colour frame's pixels. `places` is where each fine pixel lands."""
+
+    def __init__(self, places: np.ndarray, grid: tuple[int, ...]) -> None:
+        cells = np.rint(places).astype(int)
+        self.inside = ((cells >= 0) & (cells < grid[::-1])).all(axis=2)
+        self._places, self._grid = places.astype(f32), grid
+        self._owners = np.where(self.inside, cells[..., 1] * grid[1] + cells[..., 0], grid[0] * grid[1]).ravel()
+        self._counts = np.bincount(self._owners, minlength=grid[0] * grid[1] + 1)
+        self.covered = self._counts[:-1].reshape(grid) > 0.6 * np.median(self._counts)
+
+    def sees(self, plane: np.ndarray) -> np.ndarray:
+        sums = np.bincount(self._owners, plane.ravel(), len(self._counts))
+        return (sums / np.maximum(self._counts, 1))[:-1].reshape(self._grid)
+
+    def back(self, plane: np.ndarray) -> np.ndarray:
+        return cv2.remap(plane.astype(f32), self._places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
 def sharpen(
     chroma: np.ndarray,
     mono: np.ndarray,
     color: np.ndarray,
-    *,
-    warp: Warp,
-    matches: Matches,
+    found: Matched,
     trust: np.ndarray,
     photometry: Photometry,
     noise: float,
 ) -> None:
-    """Changes `chroma`, which lies on `mono`, FINER_LEVELS above the level of `warp`, `matches` and `trust`."""
+    """Changes `chroma`, which lies on `mono`, FINER_LEVELS above the level of `found` and `trust`."""
+    warp, matches = found.warp, found.matches
     finer, (height, width) = 2**FINER_LEVELS, mono.shape
 
     def enlarged(plane: np.ndarray, factor: int) -> np.ndarray:
         return cv2.resize(plane, None, fx=factor, fy=factor)[:height, :width]
 
-    y, x = np.indices(mono.shape) + 0.5
-    x += (enlarged(matches.shift, finer * matches.cell) - warp.origin) * finer
-    places = warp.alignment.locate(*(axis * 2**warp.level / finer - 0.5 for axis in (x, y))).astype(f32)
-    cells, grid = np.rint(places).astype(int), color.shape[:2]
-    inside = ((cells >= 0) & (cells < grid[::-1])).all(axis=2)
-    owners = np.where(inside, cells[..., 1] * grid[1] + cells[..., 0], grid[0] * grid[1]).ravel()
-    counts = np.bincount(owners, minlength=grid[0] * grid[1] + 1)
-
-    def as_seen(plane: np.ndarray) -> np.ndarray:
-        return (np.bincount(owners, plane.ravel(), len(counts)) / np.maximum(counts, 1))[:-1].reshape(grid)
-
     def mean(plane: np.ndarray) -> np.ndarray:
         return cv2.GaussianBlur(plane, (5, 5), REACH_PX)
 
-    light = decode(color / full_scale(color)) * photometry.gain
-    mismatch = (as_seen(mono) - 255 * encode(light @ photometry.response)) / MISMATCH_LEVELS
-    covered = counts[:-1].reshape(grid) > 0.6 * np.median(counts)
-    say = covered / (1 + mismatch**2) / (1 + (noise / NOISE_LEVELS) ** 2)
-    typical, reach = mean(mono), enlarged(trust, finer) * inside
+    light, rise = decode(color / full_scale(color)) * photometry.gain, np.gradient(mono, axis=1)
+    luma = 255 * encode(light @ photometry.response)
+    y, x = np.indices(mono.shape) + 0.5
+    x += (enlarged(matches.shift, finer * matches.cell) - warp.origin) * finer
+    for _ in range(MATCH_ROUNDS):  # the footprints also model aliasing, so they make the match itself more exact
+        view = _View(warp.alignment.locate(*(axis * 2**warp.level / finer - 0.5 for axis in (x, y))), luma.shape)
+        mismatch, lever = view.sees(mono) - luma, view.sees(rise)
+        say = view.covered / (1 + (mismatch / MISMATCH_LEVELS) ** 2)
+        pull, stiffness = (cv2.GaussianBlur(say * lever * part, (0, 0), MATCH_PX) for part in (mismatch, lever))
+        x += view.back(np.clip(pull / (stiffness + MATCH_DAMPING), -1, 1))
+    say /= 1 + (noise / NOISE_LEVELS) ** 2
+    typical, reach = mean(mono), enlarged(trust, finer) * view.inside
     spread = np.maximum(mean(mono * mono) - typical * typical, 0) + f32(SLOPE_DAMPING)
     for plane, target in zip(chroma, np.moveaxis(255 * encode(light) @ _CHROMA_AXES.T, 2, 0), strict=True):
         for _ in range(ROUNDS):
             level = mean(plane)
             slope = (mean(plane * mono) - level * typical) / spread
             plane[:] = mean(slope) * mono + mean(level - slope * typical)
-            missing = ((target - as_seen(plane)) * say).astype(f32)
-            plane += cv2.remap(missing, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) * reach
+            plane += view.back((target - view.sees(plane)) * say) * reach

@@ -9,7 +9,7 @@ from threading import Event as Flag
 from threading import Lock, Thread
 
 from capture.frames import Event, FramePair, Role
-from capture.recording.container import ContainerWriter, Outgoing
+from capture.recording.container import ContainerWriter
 from capture.recording.format import TOPICS, VERSION, pack_event, pack_pair, part_path
 from capture.recording.messages import CameraInfo
 
@@ -29,7 +29,7 @@ class RecordingWriter:
         part_s: float = math.inf,
         compress: bool = False,
     ) -> None:
-        self.pairs = self.bytes = 0
+        self.pairs = 0
         self._path, self._lenses, self._limits, self._compress = path, lenses, (part_bytes, part_s), compress
         self._epoch_ns = int(notes.get("epoch_ns", time.time_ns() - time.monotonic_ns()))
         self._notes = dict(notes) | {"version": str(VERSION), "id": uuid.uuid4().hex, "epoch_ns": str(self._epoch_ns)}
@@ -49,7 +49,7 @@ class RecordingWriter:
         if self._sync_error:
             raise self._sync_error
         if isinstance(item, Event):
-            self._write([pack_event(item, max((self._last_ns or item.time_ns) + self._epoch_ns, 0))])
+            self._part.write_chunk([pack_event(item, max((self._last_ns or item.time_ns) + self._epoch_ns, 0))])
             return
         chunk = list(pack_pair(item, self._epoch_ns, self._lenses))
         size = sum(len(piece) for message in chunk for piece in message.pieces)
@@ -61,13 +61,8 @@ class RecordingWriter:
             with self._lock:
                 self.pairs -= full.close()
         self._part_began_ns = item.time_ns if began_ns is None else began_ns
-        self._write(chunk)
-        self.pairs, self._last_ns = self.pairs + 1, item.time_ns
-
-    def _write(self, chunk: list[Outgoing]) -> None:
-        before = self._part.size
         self._part.write_chunk(chunk)
-        self.bytes += self._part.size - before
+        self.pairs, self._last_ns = self.pairs + 1, item.time_ns
 
     def _keep_synced(self) -> None:
         while not self._closed.wait(_SYNC_S):

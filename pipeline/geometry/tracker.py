@@ -17,6 +17,7 @@ _CLEARLY_BETTER = 1.1  # how much better a new alignment must fit to replace the
 _WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
 _WORTH_MOVING_PX = 0.12
 _KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds
+_BLIND_REACH = 0.04  # of the long side: the disparity that is searched until a survey finds some
 _POOR_FIT = 0.25  # a survey under this asks for a new search, as does a fall to
 _FALLEN_FIT = 0.75  # this share of the usual fit
 
@@ -30,7 +31,7 @@ class Tracker:
         given = self._plain if options.alignment is None else Alignment(size, np.asarray(options.alignment, "f4"))
         self.stacked = options.direction in ("above", "below")
         self.alignment = given.turned() if self.stacked else given
-        self.disparity = options.disparity or (-1.0, 1.0)
+        self.disparity = options.disparity or (-_BLIND_REACH * max(size), _BLIND_REACH * max(size))
         self.searched = self.lost = False
         self._reference = None if options.alignment is None else self.alignment
         self._median = self._usual_fit = 0.0

@@ -15,6 +15,7 @@ _LINES = 24
 _ALONG = np.array([[-0.25, 0.5, -0.5, 0.5, -0.25]], f32)  # the other colour of a line minus the pixel's own
 _STEP = np.array([[-1, 0, 1]], f32)
 _TENT = np.array([0.5, 1, 0.5], f32)
+_CROSS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], f32) / 4
 _RING = np.pad(np.zeros((1, 1), np.uint8), 2, constant_values=1)
 
 
@@ -36,8 +37,7 @@ def red_site(color: np.ndarray) -> tuple[int, int] | None:
 
 def demosaic_again(color: np.ndarray, red: tuple[int, int]) -> np.ndarray:
     """Green along edges (Hamilton and Adams), then red and blue as local lines over green (Kiku et al. 2013)."""
-    sites = {0: np.s_[red[0] :: 2, red[1] :: 2], 2: np.s_[1 - red[0] :: 2, 1 - red[1] :: 2]}
-    mosaic = color[..., 1].astype(f32)
+    sites, mosaic = _sites(red), color[..., 1].astype(f32)
     for channel, site in sites.items():
         mosaic[site] = color[..., channel][site]
     contrast = f32(CONTRAST * cv2.mean(mosaic)[0] + 1e-6)
@@ -54,11 +54,6 @@ def demosaic_again(color: np.ndarray, red: tuple[int, int]) -> np.ndarray:
     for site in sites.values():
         green[site] += sums[site] / weights[site]
 
-    def spread(samples: np.ndarray, site: tuple) -> np.ndarray:
-        plane = np.zeros_like(mosaic)
-        plane[site] = samples
-        return cv2.sepFilter2D(plane, -1, _TENT, _TENT)
-
     def mean(plane: np.ndarray) -> np.ndarray:
         return cv2.GaussianBlur(plane, (5, 5), SLOPE_PX)
 
@@ -67,9 +62,32 @@ def demosaic_again(color: np.ndarray, red: tuple[int, int]) -> np.ndarray:
         typical = mean(guide)
         covariance, variance = mean(own * guide) - mean(own) * typical, mean(guide * guide) - typical * typical
         slope = (covariance + contrast**2) / (np.maximum(variance, 0) + contrast**2)
-        return spread(slope, site) * green + spread(own - slope * guide, site)
+        return _spread(slope, site, green) * green + _spread(own - slope * guide, site, green)
 
-    rgb = cv2.merge([over_green(sites[0]), green, over_green(sites[2])])
-    if color.dtype.kind == "f":
+    return as_type(cv2.merge([over_green(sites[0]), green, over_green(sites[2])]), color.dtype)
+
+
+def interpolated(rgb: np.ndarray, red: tuple[int, int]) -> np.ndarray:
+    """What bilinear demosaicing makes of a float32 picture's mosaic."""
+    sites, green = _sites(red), rgb[..., 1].copy()
+    between = cv2.filter2D(green, -1, _CROSS)
+    for site in sites.values():
+        green[site] = between[site]
+    reds, blues = (_spread(rgb[..., channel][site], site, green) for channel, site in sites.items())
+    return cv2.merge([reds, green, blues])
+
+
+def as_type(rgb: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if dtype.kind == "f":
         return rgb.clip(0, 1)
-    return cv2.addWeighted(rgb, 1, rgb, 0, 0, dtype=cv2.CV_8U if color.dtype == np.uint8 else cv2.CV_16U)
+    return cv2.addWeighted(rgb, 1, rgb, 0, 0, dtype=cv2.CV_8U if dtype == np.uint8 else cv2.CV_16U)
+
+
+def _sites(red: tuple[int, int]) -> dict[int, tuple]:
+    return {0: np.s_[red[0] :: 2, red[1] :: 2], 2: np.s_[1 - red[0] :: 2, 1 - red[1] :: 2]}
+
+
+def _spread(samples: np.ndarray, site: tuple, like: np.ndarray) -> np.ndarray:
+    plane = np.zeros_like(like)
+    plane[site] = samples
+    return cv2.sepFilter2D(plane, -1, _TENT, _TENT)
