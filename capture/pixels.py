@@ -33,6 +33,11 @@ def unpack(frame: Frame) -> np.ndarray:
     return samples if form.layout == "RGB" else cv2.cvtColor(samples, getattr(cv2, f"COLOR_{form.layout}2RGB"))
 
 
+def compile_unpacking() -> None:
+    for name in ("Mono12p", "Mono12Packed"):
+        unpack(Frame(np.zeros(6, np.uint8), name, 4, 1))
+
+
 def to_full_range(counts: np.ndarray, bits: int) -> np.ndarray:
     """Counts of 10 to 14 bits, stretched over uint16."""
     return counts if bits in (8, 16) else cv2.addWeighted(counts, 65535 / (2**bits - 1), counts, 0, 0)

@@ -84,12 +84,14 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
 
 
 def _warm_up(preset: str, *, live: bool) -> None:
+    from capture.pixels import compile_unpacking
     from pipeline.warmup import is_compiled, warm_up
 
     if not is_compiled(cameras=live):
         say("Compiling for this computer. It takes a minute or two, on the first run only.")
     if live:  # files can wait for their kernels
         warm_up(preset)
+        compile_unpacking()
 
 
 def _run(loop: Loop, settings: Settings) -> None:

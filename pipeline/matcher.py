@@ -19,6 +19,7 @@ from pipeline.transfer import f32
 
 UPKEEP_FRAMES = 16  # each estimate is renewed this often, on a frame of its own
 UPKEEP_SHARE = 0.45
+LEAST_NOISE = 0.7  # of the variance in the colour frame's own luma
 
 
 class Matched(NamedTuple):
@@ -90,4 +91,7 @@ class Matcher:
 
     def _measure_noise(self, guide: np.ndarray, found: Matched, scribbles: np.ndarray, share: float) -> None:
         if measured := residual_spectrum(guide, scribbles[3], scribbles[2], found.warp.size):
+            # In a scene with no even patch, the error's noise is mistaken for texture. The frame's own bounds it.
+            least = LEAST_NOISE * estimate_noise(found.planes[0, :, found.warp.left :], found.warp.size).sigma ** 2
+            measured = measured._replace(variance=measured.variance * f32(max(least / measured.sigma**2, 1)))
             self.luma_noise = self.luma_noise.towards(measured, share)

@@ -1,5 +1,7 @@
 """Simulated sensors are recovered, and what was measured is applied."""
 
+import shutil
+
 import cv2
 import numpy as np
 import pytest
@@ -29,6 +31,7 @@ def expose(light, role, seed, gain=2):
 @pytest.fixture
 def step(duolux, tmp_path):
     def run(name, mono, color, *flags, frames=8, gain=2):
+        shutil.rmtree(tmp_path / name, ignore_errors=True)
         for role, light in (("mono", mono), ("color", color)):
             for index in range(frames):
                 save(tmp_path / name / role / f"{index}.png", expose(light, role, index, gain))

@@ -114,6 +114,8 @@ def test_text_reads_in_any_encoding(tmp_path, encoding):
     [
         "1970-01-01 00:00:01.500000000\n1970-01-01 00:00:02.25\n",
         "1.5\n\n2.25",
+        "0 1500\n1 2250",
+        "gain,device_time_ns,time_ms,file\n3,9999999,1500,0.png\n3,9999999,2250,1.png\n6,1,3750,Total",
         "file,time_ns\n1.png,2250000000\n0.png,1500000000\n",
         "File;Seconds\n0.PNG;1,5\n1.PNG;2,25\n",
         "#timestamp [ns],filename\n1500000000,0.png\n2250000000,1.png\n",
