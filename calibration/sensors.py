@@ -10,6 +10,7 @@ from calibration.model import DarkSensor, NoiseAtGain, Shading
 
 _HOT = 8.0  # standard deviations over the rest
 _MOST_HOT = 5000
+_MOTION = 0.3  # correlation between the changes of pixels two apart
 _BINS = 24
 _CLIPPED = 0.9
 _GRID = (16, 12)
@@ -20,6 +21,7 @@ class Stack:
 
     def __init__(self, bits: int, gain_db: float | None) -> None:
         self.bits, self.gain_db, self.count = bits, gain_db, 0
+        self._alike = 0.0
 
     def add(self, counts: np.ndarray) -> None:
         frame = counts.astype(np.float32)
@@ -29,13 +31,21 @@ class Stack:
             raise CalibrationError("The frames differ in size. Use frames of one camera setting.")
         else:
             self._sum += frame
-            self._squares += np.square(frame - self._last - (frame.mean() - self._last.mean()))  # without flicker
+            change = frame - self._last - (frame.mean() - self._last.mean())  # without flicker
+            self._squares += np.square(change)
+            change -= change.mean(axis=1, keepdims=True)  # row noise is alike along a row too
+            self._alike += max((change[2:] * change[:-2]).mean(), (change[:, 2:] * change[:, :-2]).mean())
         self._last: np.ndarray = frame
         self.count += 1
 
     @property
     def top(self) -> int:
         return 2**self.bits - 1
+
+    @property
+    def moves(self) -> bool:
+        """Noise changes each pixel on its own. Motion changes its neighbours alike."""
+        return bool(self._alike > _MOTION * self._squares.mean())
 
     @property
     def mean(self) -> np.ndarray:

@@ -81,42 +81,51 @@ def _samples(frame: Frame, form: PixelFormat) -> np.ndarray:
     row_bytes = -(-length * form.bits_per_pixel // 8)
     lines = np.lib.stride_tricks.as_strided(frame.data, (rows, row_bytes), (row_bytes + frame.padding_bytes, 1))
     if form.packing:
-        samples = np.empty((rows, -(-length // 4) * 4), np.uint16)
-        groups = np.zeros((rows, samples.shape[1] // 4 * form.bits_per_pixel // 2), np.uint8)
-        groups[:, :row_bytes] = lines
-        (_unpack_stream if form.packing == "p" else _unpack_pairs)(groups.ravel(), form.bits, samples.ravel())
-        samples = samples[:, :length]
+        group_bytes, groups = form.bits_per_pixel // 2, -(-length // 4)  # a group is four pixels
+        if row_bytes < groups * group_bytes:
+            lines = np.pad(lines, ((0, 0), (0, group_bytes)))[:, : groups * group_bytes]
+        words = np.empty(rows * groups, np.uint64)
+        data = np.require(lines, requirements="CW").ravel()
+        (_unpack_stream if form.packing == "p" else _unpack_pairs)(data, form.bits, words)
+        samples = words.view(np.uint16).reshape(rows, -1)[:, :length]
     else:
         samples = np.ascontiguousarray(lines).view(np.uint8 if form.bits == 8 else "<u2")
     return np.ascontiguousarray(samples).reshape(frame.height, frame.width, form.samples)
 
 
-@njit(cache=True, nogil=True)
-def _unpack_stream(data: np.ndarray, bits: int, pixels: np.ndarray) -> None:
-    """Four pixels fill 5, 6 or 7 bytes. A loop for each size lets the compiler unroll it."""
-    if bits == 10:
-        _unpack_groups(data, 5, pixels)
-    elif bits == 12:
-        _unpack_groups(data, 6, pixels)
-    else:
-        _unpack_groups(data, 7, pixels)
+@njit(inline="always")
+def _group(data: np.ndarray, group: int, size: int) -> Any:
+    word = np.int64(0)
+    for byte in range(size):
+        word |= np.int64(data[np.uint64(size * group + byte)]) << (8 * byte)
+    return word
 
 
 @njit(inline="always")
-def _unpack_groups(data: np.ndarray, size: int, pixels: np.ndarray) -> None:
-    for group in range(pixels.size // 4):
-        word = np.int64(0)
-        for byte in range(size):
-            word |= np.int64(data[np.uint64(size * group + byte)]) << (8 * byte)
-        for pixel in range(4):
-            pixels[np.uint64(4 * group + pixel)] = (word >> (2 * size * pixel)) & ((1 << 2 * size) - 1)
+def _spread_groups(data: np.ndarray, bits: int, words: np.ndarray) -> None:
+    halves, quarters = (1 << 2 * bits) - 1, ((1 << bits) - 1) * (1 + (1 << 32))
+    for group in range(words.size):
+        word = _group(data, group, bits // 2)
+        word = (word & halves) | (word >> 2 * bits << 32)
+        words[group] = (word & quarters) | (word >> bits & quarters) << 16
 
 
 @njit(cache=True, nogil=True)
-def _unpack_pairs(data: np.ndarray, bits: int, pixels: np.ndarray) -> None:
-    """The outer bytes hold each pixel's high bits, and the middle byte's halves their low bits."""
-    low = bits - 8
+def _unpack_stream(data: np.ndarray, bits: int, words: np.ndarray) -> None:
+    """Four pixels fill 5, 6 or 7 bytes, and become one word. A loop for each size lets the compiler unroll it."""
+    if bits == 10:
+        _spread_groups(data, 10, words)
+    elif bits == 12:
+        _spread_groups(data, 12, words)
+    else:
+        _spread_groups(data, 14, words)
+
+
+@njit(cache=True, nogil=True)
+def _unpack_pairs(data: np.ndarray, bits: int, words: np.ndarray) -> None:
+    """Of three bytes, the outer ones hold two pixels' high bits, and the middle one's halves their low bits."""
+    low, pairs = bits - 8, words.view(np.uint32)
     mask = (1 << low) - 1
-    for pair in range(pixels.size // 2):
-        pixels[2 * pair] = (data[3 * pair] << low) | (data[3 * pair + 1] & mask)
-        pixels[2 * pair + 1] = (data[3 * pair + 2] << low) | ((data[3 * pair + 1] >> 4) & mask)
+    for pair in range(pairs.size):
+        first, middle, last = data[3 * pair], data[3 * pair + 1], data[3 * pair + 2]
+        pairs[pair] = (first | last << 16) << low | middle & mask | (middle >> 4 & mask) << 16

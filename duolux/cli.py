@@ -28,7 +28,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _command in (demo, restore, devices, init, run, replay, info, export, recover):
-    app.command()(getattr(_command, _command.__name__.rpartition(".")[2]))
+    _function = getattr(_command, _command.__name__.rpartition(".")[2])
+    app.command(short_help=_function.__doc__.partition(". ")[0].rstrip(".") + ".")(_function)
 app.add_typer(calibrate.app, name="calibrate")
 
 

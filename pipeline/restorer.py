@@ -114,15 +114,12 @@ class Restorer:
         return rgb.astype(dtype, copy=False)
 
     def _demosaiced(self, color: np.ndarray) -> np.ndarray:
-        if self._red_site or self._count % _SURVEY_FRAMES == 0:
-            self._red_site = red_site(color) if self.preset in EFFORTS else None
         too_large = color.size // 3 > self._effort.most_mosaic_pixels
+        affordable = not too_large and self.color_scale == 1
+        if (self._red_site and affordable) or self._count % _SURVEY_FRAMES == 0:
+            self._red_site = red_site(color) if self.preset in EFFORTS else None
         self._bilinear = bool(self._red_site) and too_large
-        return (
-            demosaic_again(color, self._red_site)
-            if self._red_site and not too_large and self.color_scale == 1
-            else color
-        )
+        return demosaic_again(color, self._red_site) if self._red_site and affordable else color
 
     def _restore_stretched(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
         """Data of 10 to 14 bits in a uint16 array is worked on at full scale, and comes back on its own."""

@@ -1,6 +1,7 @@
 """GenICam cameras, through harvesters and any GenTL producer."""
 
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from capture.frames import Event, Frame
 from capture.pixels import payload_bytes
 
 _BUFFERS = 12
-_NAP_S = 0.001  # the binding holds the GIL while it waits, so we wait here instead
+_NAP_S, _LONG_NAP_S = 0.001, 0.01  # the binding holds the GIL while it waits, so we wait here instead
 _PROBE_S = 0.3  # of silence, before asking whether the camera is still there
 _FAILED_OPENS_TO_RESCAN = 3
 _DAMAGED_TO_EXPLAIN = 5
@@ -40,6 +41,7 @@ class GenICamCamera:
         self._acquirer: Any = None
         self._features: Features | None = None
         self._failed_opens = self._damaged = self._count = 0
+        self._arrivals = deque([0.0, 0.0], maxlen=2)
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
         settings = self._settings
@@ -178,8 +180,11 @@ class GenICamCamera:
                     features.probe()
             except FAULTS as error:
                 raise CameraError(f"it was unplugged or lost power ({brief(error)}).") from None
-        if item is None:
-            time.sleep(_NAP_S)
+        if isinstance(item, Frame):
+            self._arrivals.append(time.monotonic())
+        elif item is None:  # each poll takes the GIL from restoration, so they are rare until a frame is due
+            early_s = 2 * self._arrivals[1] - self._arrivals[0] - time.monotonic()
+            time.sleep(min(max(early_s * 0.7, _NAP_S), _LONG_NAP_S))
         return item
 
     def _fetch(self, features: Features) -> Frame | Event | None:

@@ -158,8 +158,8 @@ def _still_step(name: str, summary: str) -> None:
         measure(_shots(first, second, bayer, size, bits, linear), _outcome(output, report, overwrite), frames, gain_db)
 
 
-_still_step("dark", "Black level, hot pixels and fixed pattern, with both lenses capped.")
-_still_step("flat", "Noise at each gain from a still scene, and shading if it is an even surface.")
+_still_step("dark", "Black level, hot pixels and pattern, with the lenses capped.")
+_still_step("flat", "Noise from a still scene, and shading from an even one.")
 
 
 @app.command()
@@ -176,7 +176,7 @@ def balance(
     bits: shared.Bits = None,
     linear: shared.Linear = False,
 ) -> None:
-    """λ, the mono sensor's response and white balance, from ordinary footage or a grey card."""
+    """λ, response and white balance, from footage or a grey card."""
     from duolux.calibrating.colors import calibrate_balance
 
     shots = _shots(first, second, bayer, size, bits, linear)
@@ -198,7 +198,7 @@ def chart(
     bits: shared.Bits = None,
     linear: shared.Linear = False,
 ) -> None:
-    """A colour matrix for linear frames, from a 24-patch colour chart or typed in."""
+    """A colour matrix, from a 24-patch chart or typed in."""
     from duolux.calibrating.colors import calibrate_chart
 
     outcome, typed = _outcome(output, report, overwrite), numbers("--matrix", matrix, 9)

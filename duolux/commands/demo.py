@@ -22,7 +22,7 @@ def demo(
     host: shared.Host = "127.0.0.1",
     port: shared.Port = None,
 ) -> None:
-    """Run the live loop on a simulated low-light rig, for 10 seconds unless told otherwise."""
+    """Run the live loop on a simulated low-light rig. It stops after 10 seconds unless told otherwise."""
     from duolux.config import RigConfig
     from duolux.live import run_rig
     from duolux.outputs.comparison import Comparison

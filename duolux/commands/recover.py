@@ -16,7 +16,7 @@ def recover(
     color_topic: Topic = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Copy every whole pair of a cut or damaged recording into a properly indexed one. The original stays as it is."""
+    """Make a properly indexed copy of a cut or damaged recording. The original stays as it is."""
     from capture.recording.reader import open_recording
     from duolux.exporting import copy_recording
     from duolux.replaying import choose_range

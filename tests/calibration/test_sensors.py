@@ -116,3 +116,12 @@ def test_a_colour_matrix_is_recovered_from_a_chart(duolux, tmp_path, degrees):
     path = save(tmp_path / "chart.png", np.uint16(picture * 65535))
     assert duolux("calibrate", "chart", path, "--linear", "-o", tmp_path / "cal.yaml")[0] == 0
     np.testing.assert_allclose(load_calibration(tmp_path / "cal.yaml").color_matrix, truth, atol=0.02)
+
+
+def test_a_moving_scene_is_warned_of(duolux, tmp_path):
+    for index in range(4):
+        light = to_light(shifted(left=3 * index)[0]) * 0.5
+        save(tmp_path / "mono" / f"{index}.png", expose(light.mean(axis=2), "mono", index))
+        save(tmp_path / "color" / f"{index}.png", expose(np.full(SHAPE, 0.2), "color", index))
+    _, text = duolux("calibrate", "flat", tmp_path / "mono", tmp_path / "color", *RAW, "-o", tmp_path / "cal.yaml")
+    assert ("mono frames move" in text, "colour frames move" in text) == (True, False)

@@ -72,8 +72,9 @@ def test_a_video_file_plays_whole_and_refused_settings_are_named(tmp_path):
 def test_grey_formats_keep_their_depth(tmp_path, name, dtype):
     pixels = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (48, 64), dtype)
     with av.open(str(tmp_path / "grey.mkv"), "w") as container:
-        track = container.add_stream("ffv1", 30, width=64, height=48, pix_fmt="gray" if name == "GREY" else "gray16le")
-        container.mux([*track.encode(av.VideoFrame.from_ndarray(pixels, track.pix_fmt)), *track.encode()])
+        layout = "gray" if name == "GREY" else "gray16le"
+        track = container.add_stream("ffv1", 30, width=64, height=48, pix_fmt=layout)
+        container.mux([*track.encode(av.VideoFrame.from_ndarray(pixels, layout)), *track.encode()])
     camera = OpenCVCamera(CameraSettings(device=str(tmp_path / "grey.mkv"), pixel_format=name))
     camera.open("free", None)
     np.testing.assert_array_equal(decode(camera.poll()), pixels)
