@@ -1,5 +1,6 @@
 """The `duolux` command: its subcommands, and how a failure becomes a message and an exit code."""
 
+import gc
 import io
 import os
 import signal
@@ -80,6 +81,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe has no λ
+    gc.set_threshold(100_000)  # the libraries make many lasting objects as they load, and sweeping them slows the start
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = invoke(sys.argv[1:])
     if any(thread.name.startswith("duolux-loop") for thread in threading.enumerate()):

@@ -19,13 +19,13 @@ FULL_WELL, READ_NOISE = 4000, 2.5  # electrons
 
 
 @cache
-def _scene(role: Role) -> np.ndarray:
+def _scenes() -> dict[Role, np.ndarray]:
     """Linear light."""
     from skimage.data import stereo_motorcycle
 
     light = ((np.arange(256, dtype=np.float32) / 255 + 0.055) / 1.055) ** 2.4
-    view = light[stereo_motorcycle()[role == "color"]]
-    return view.mean(axis=2) if role == "mono" else view
+    left, right = (cv2.LUT(view, light) for view in stereo_motorcycle()[:2])
+    return {"mono": cv2.transform(left, np.full((1, 3), 1 / 3)), "color": right}
 
 
 class SimulatedCamera:
@@ -34,9 +34,10 @@ class SimulatedCamera:
         self.exposure = Exposure(settings.exposure_us or 20_000, settings.gain_db or 0, (100, 1e6), (0, 36))
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
-        scene, self._random = _scene(self._role), np.random.default_rng(len(self._role))
+        _scenes()
+        self._random = np.random.default_rng(len(self._role))
         # Drawing noise is slow, so each frame takes a random stretch of this.
-        self._noise = self._random.standard_normal(scene.size + 2 * SIZE[0] * SIZE[1], np.float32)
+        self._noise = self._random.standard_normal(2 * SIZE[0] * SIZE[1], np.float32)
         self._beat, self._count, self._polled = Beat(trigger, fps), 0, False
         return []
 
@@ -57,7 +58,7 @@ class SimulatedCamera:
             self._beat.skip_missed()  # while the other camera was opening
         if (start_ns := self._beat.wait(round(exposure_us * 1000))) is None:
             return None
-        scene, seconds = _scene(self._role), start_ns / 1e9
+        scene, seconds = _scenes()[self._role], start_ns / 1e9
         left = round((scene.shape[1] - SIZE[0]) * (1 + math.sin(0.9 * seconds)) / 2)
         top = round((scene.shape[0] - SIZE[1]) * (1 + math.sin(0.6 * seconds)) / 2)
         light = scene[top : top + SIZE[1], left : left + SIZE[0]]

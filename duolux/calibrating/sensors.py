@@ -65,9 +65,7 @@ def calibrate_flat(shots: Shots, outcome: Outcome, frames: int, gain_db: float |
         for stack in stacks[role]:
             by_gain[stack.gain_db or 0].append(stack)
         if any(stack.moves for stack in stacks[role]):
-            warn(
-                f"The {LABELS[role]} frames move or are filtered, which spoils the noise figures. Hold everything still."
-            )
+            warn(f"The {LABELS[role]} frames move or are filtered, which spoils the noise figures. Keep still.")
         entries = {entry.gain_db: entry for entry in getattr(present.noise, role, ())}
         repeated |= bool(entries.keys() & by_gain)
         for gain, group in by_gain.items():
