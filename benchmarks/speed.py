@@ -90,6 +90,12 @@ def vector_counts(cases: list[Case]) -> list[list[object]]:
     return [[name, len(re.findall(r"%[yz]mm.*|\.4s.*|\.8h.*", code))] for name, code in sorted(kernels.items())]
 
 
+def first_frame_s(folder: Path) -> float:
+    begun = time.time()
+    run(folder, "demo", "--frames", 1, "-o", "a.png", "--port", 0)
+    return (folder / "a.png").stat().st_mtime - begun
+
+
 def main(middlebury: Path) -> None:
     streams = {f"{width}x{height}": list(footage(middlebury, (width, height))) for width, height in SIZES}
     streams["660x555, no noise"] = list(footage(middlebury, (660, 555), 0))
@@ -110,11 +116,9 @@ def main(middlebury: Path) -> None:
             peak = process.submit(peak_mb, preset, streams["2448x2048"][:2]).result()
             print(f"\nPeak memory of {preset} at 2448x2048: {peak} MB")
     with tempfile.TemporaryDirectory() as folder:
-        first = partial(run, Path(folder), "demo", "--frames", 1, "-o", "a.png", "--port", 0)
-        print(f"A demo of one frame, from start to exit: {median_ms(first, 5):.0f} ms")
-        print(
-            f"--help: {median_ms(partial(subprocess.check_output, [sys.executable, '-m', 'duolux', '--help'])):.0f} ms"
-        )
+        print(f"The demo's first frame: {np.median([first_frame_s(Path(folder)) for _ in range(5)]):.2f} s")
+        help_ms = median_ms(partial(subprocess.check_output, [sys.executable, "-m", "duolux", "--help"]))
+        print(f"--help: {help_ms:.0f} ms")
         os.environ["NUMBA_CACHE_DIR"] = folder
         with fresh() as process:
             table(

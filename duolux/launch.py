@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from capture.frames import Source
+from capture.pixels import compile_unpacking
 from duolux.display import Display, summary
 from duolux.errors import RunError, UsageError
 from duolux.loop import Loop
@@ -71,6 +72,8 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
         loop.sinks.insert(0, open_output(settings, length=loop.source.length))
     if loop.developer:
         _warm_up(loop.developer.restorer.preset, live=loop.source.live)
+    if loop.source.live:
+        compile_unpacking()
     if settings.preview:
         from duolux.console import Console
 
@@ -84,14 +87,12 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
 
 
 def _warm_up(preset: str, *, live: bool) -> None:
-    from capture.pixels import compile_unpacking
     from pipeline.warmup import is_compiled, warm_up
 
     if not is_compiled(cameras=live):
         say("Compiling for this computer. It takes a minute or two, on the first run only.")
     if live:  # files can wait for their kernels
         warm_up(preset)
-        compile_unpacking()
 
 
 def _run(loop: Loop, settings: Settings) -> None:

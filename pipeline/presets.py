@@ -19,7 +19,7 @@ EFFORTS = {
     "live": Effort(
         cell=4,
         refine=False,
-        donors=48,
+        donors=40,
         enough_trust=0.6,
         stride=4,
         most_pixels=1.7e6,
