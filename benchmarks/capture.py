@@ -14,7 +14,7 @@ import numpy as np
 from harvesters.util.pfnc import Dictionary
 
 from benchmarks.common import median_ms, table
-from benchmarks.runs import producer_rig, run
+from benchmarks.runs import finish, producer_rig, run, start
 from capture.formats import pixel_format
 from capture.frames import Frame, FramePair, Source
 from capture.pixels import payload_bytes, unpack
@@ -76,11 +76,23 @@ def costs(rig_file: Path) -> Iterator[list]:
     return ([name, ms, f"{1 - times[0] / ms:.0%}"] for name, ms in zip(names, times, strict=True))
 
 
+def stop_s(folder: Path) -> float:
+    process = start(folder, "run", "rig.yaml", "-o", "stopped.mp4", "--record", "stopped.mcap", "--port", 0)
+    while not (folder / "stopped.mp4").exists():
+        time.sleep(0.1)
+    time.sleep(1)
+    begun = time.perf_counter()
+    process.terminate()
+    finish(folder, process)
+    return time.perf_counter() - begun
+
+
 def main() -> None:
     table(["5 megapixels, ms", "harvesters", "duolux", "Ratio"], unpacking())
     with producer_rig(640, 480) as folder:
         table(["Beside", "ms a frame", "Rate lost"], costs(folder / "rig.yaml"))
         report = run(folder, "run", "rig.yaml", "--duration", 30, "--no-preview", "-o", "out.mp4")
+        print(f"\nFrom SIGTERM to exit: {stop_s(folder):.2f} s")
     table(
         ["30 s to MP4", ""],
         ([key, report[key]] for key in ("pairs", "restored", "lost", "unpaired", "color_scale", "latency_ms")),

@@ -1,6 +1,7 @@
 """A run from start to end, as the commands make it: checks, warm-up, console, signals, loop and report."""
 
 import errno
+import gc
 import json
 import logging
 import signal
@@ -97,6 +98,8 @@ def _warm_up(preset: str, *, live: bool) -> None:
 
 def _run(loop: Loop, settings: Settings) -> None:
     total = min(filter(None, [settings.frames, loop.source.length]), default=None)
+    gc.freeze()  # what is loaded by now stays; `main` had put collection off until here
+    gc.set_threshold(1000)
     log.info("Started.")
     with _signals_set(loop.stop), Display(loop, total) as display:
         status = loop.run(display.tick)
