@@ -85,7 +85,7 @@ def _samples(frame: Frame, form: PixelFormat) -> np.ndarray:
         if row_bytes < groups * group_bytes:
             lines = np.pad(lines, ((0, 0), (0, group_bytes)))[:, : groups * group_bytes]
         words = np.empty(rows * groups, np.uint64)
-        data = np.require(lines, requirements="CW").ravel()
+        data = np.require(lines, requirements=["C", "W"]).ravel()
         (_unpack_stream if form.packing == "p" else _unpack_pairs)(data, form.bits, words)
         samples = words.view(np.uint16).reshape(rows, -1)[:, :length]
     else:
