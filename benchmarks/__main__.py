@@ -5,12 +5,15 @@ from importlib import import_module
 from pathlib import Path
 
 BENCHMARKS = {
-    "quality": "PSNR and SSIM of each preset and baseline",
+    "light": "how much more light one colour camera needs",
+    "rigs": "quality on raw sensors from day to starlight, and on real pairs",
+    "quality": "PSNR and SSIM of each preset and baseline, on the paper's ideal sensors",
     "paper": "the paper's ablations and sampling criteria",
-    "video": "the gain from past frames, and flicker",
-    "speed": "time beside the baselines and for each stage; threads, vectorisation, memory and start-up",
+    "video": "the gain from past frames on ideal sensors, and flicker",
+    "speed": "time beside the baselines and for each stage, on a busy computer too; memory",
+    "live": "start-up, the demo, the cost of each output, and the rates that hold",
     "capture": "unpacking, the cost and latency of capture, and the cost of a viewer",
-    "soak": "ten minutes with 20 unplugs",
+    "soak": "twenty minutes with 20 unplugs",
     "recording": "write cost, kills, and replay's memory",
 }
 
@@ -18,14 +21,17 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 commands = parser.add_subparsers(dest="name", required=True)
 for name, summary in BENCHMARKS.items():
     command = commands.add_parser(name, help=summary)
-    if name in ("quality", "paper", "video", "speed"):
+    if name in ("light", "rigs", "quality", "paper", "video", "speed"):
         command.add_argument("middlebury", type=Path, help="a folder of scenes, each with view1, view2 and view5.png")
-    if name in ("quality", "paper"):
+    if name in ("light", "rigs", "quality", "paper"):
         command.add_argument("--step", type=int, default=1, help="take every Nth scene")
     if name in ("quality", "video"):
         command.add_argument(
             "--stereo", type=Path, help="a sequence in left/ and right/: Scene Flow, or KITTI for video"
         )
+    if name == "rigs":
+        command.add_argument("--pairs", type=Path, help="folders of mono.png, color.png and spots.csv")
+        command.add_argument("--moving", type=Path, nargs="+", default=[], help="stereo video in left/ and right/")
     if name == "quality":
         command.add_argument("--methods", nargs="+", default=["sgbm", "flow", "paper", "live", "best"])
 arguments = vars(parser.parse_args())

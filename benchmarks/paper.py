@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-import duolux
 from benchmarks.cases import PAPER_SUITES, SUITES, Case, to_linear
 from benchmarks.common import mean_psnr, still, table
+from pipeline.kernels.planes import Buffers
 from pipeline.options import Options
 from pipeline.paper.blocks import AMBIGUITY
 from pipeline.paper.method import first_estimate, to_lab
 from pipeline.paper.sampling import ALL, criteria
+from pipeline.presets import EFFORTS
+from pipeline.sensor.counts import Counts, Pair
+from pipeline.upkeep import Upkeep
 
 SAMPLINGS: dict[str, dict[str, Any]] = {
     "N = T = 4, constant stride": {},
@@ -34,11 +37,11 @@ def priors(cases: list[Case]) -> tuple[np.ndarray, np.ndarray]:
     """P(g), where g of a pixel's 256 candidates are within the JND, and P(B | g), that its colour is then right."""
     pixels, right = np.zeros(ALL + 1), np.zeros(ALL + 1)
     for case in cases:
-        restorer = duolux.Restorer(direction="right")
-        restorer.restore(case.mono, case.color)
-        assert restorer.stages
-        warp = restorer.stages.tracker.warp(case.color.shape[:2], 0)
-        _, found = first_estimate(case.mono, case.color, warp, 1.0, Options(candidates=ALL))
+        pair = Pair(Counts(case.mono, 255, False), Counts(case.color, 255, False))
+        upkeep = Upkeep(pair, EFFORTS["live"], options := Options(direction="right", candidates=ALL))
+        upkeep.begin(pair, options, 1.0, Buffers())
+        frames = case.mono / np.float32(255), case.color / np.float32(255)
+        _, found = first_estimate(*frames, upkeep.tracker.warp(0, 0), 1.0, options)
         errors = np.abs(found.chroma - to_lab(to_linear(case.truth))[..., 1:]).max(axis=2)
         pixels += np.bincount(found.similar.ravel(), minlength=ALL + 1)
         right += np.bincount(found.similar[errors < AMBIGUITY], minlength=ALL + 1)

@@ -20,13 +20,15 @@ from benchmarks.cases import to_linear
 
 _RIG = """\
 mono: {{driver: genicam, producer: test.cti, serial: "001", pixel_format: {mono}, width: {width}, height: {height}}}
-color: {{driver: genicam, producer: test.cti, serial: "002", pixel_format: BayerRG8, width: {width}, height: {height}}}
-sync: {{trigger: hardware, leader: mono, fps: 30}}
+color: {{driver: genicam, producer: test.cti, serial: "002", pixel_format: {color}, width: {width}, height: {height}}}
+sync: {{trigger: hardware, leader: mono, fps: {fps}}}
 """
 
 
 @contextmanager
-def producer_rig(width: int, height: int, mono: str = "Mono12p") -> Iterator[Path]:
+def producer_rig(
+    width: int, height: int, mono: str = "Mono12p", color: str = "BayerRG8", fps: int = 30
+) -> Iterator[Path]:
     """A folder with rig.yaml, whose cameras play a dim, noisy scene."""
     nodes, random = import_module("tests.gentl.nodes"), np.random.default_rng(0)
     left, right = (to_linear(cv2.resize(view, (width, height))) for view in stereo_motorcycle()[:2])
@@ -38,13 +40,15 @@ def producer_rig(width: int, height: int, mono: str = "Mono12p") -> Iterator[Pat
         nodes.describe(folder)
         for role, electrons in (("mono", 1500 * left.mean(axis=2)), ("color", 500 * mosaic)):
             (20 * random.poisson(electrons, (8, height, width))).astype("<u2").tofile(folder / f"{role}.raw")
-        (folder / "rig.yaml").write_text(_RIG.format(mono=mono, width=width, height=height))
+        (folder / "rig.yaml").write_text(_RIG.format(mono=mono, color=color, fps=fps, width=width, height=height))
         yield folder
 
 
-def start(folder: Path, *arguments: object) -> psutil.Popen:
+def start(folder: Path, *arguments: object, variables: dict[str, str] | None = None) -> psutil.Popen:
     command = [sys.executable, "-u", "-m", "duolux", *map(str, arguments), "--report", "report.json", "--overwrite"]
-    return psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return psutil.Popen(
+        command, cwd=folder, env=os.environ | (variables or {}), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
 
 
 def finish(folder: Path, process: psutil.Popen) -> dict:

@@ -1,4 +1,4 @@
-"""Ten minutes of restoration while each camera is unplugged ten times."""
+"""Twenty minutes of restoration to MP4 while each camera is unplugged ten times."""
 
 import time
 
@@ -6,12 +6,15 @@ from benchmarks.common import table
 from benchmarks.runs import finish, producer_rig, start
 from capture.frames import ROLES
 
-MINUTES, UNPLUGS = 10, 20
+MINUTES, UNPLUGS = 20, 20
 
 
 def main() -> None:
     with producer_rig(640, 480) as folder:
-        process, memory_mb = start(folder, "run", "rig.yaml", "--duration", 60 * MINUTES, "--port", 0), []
+        process, memory_mb = (
+            start(folder, "run", "rig.yaml", "--duration", 60 * MINUTES, "--port", 0, "-o", "a.mp4"),
+            [],
+        )
         for count in range(UNPLUGS):
             away_s, switch = (1, 2, 5)[count % 3], folder / f"unplug-00{1 + count % 2}"
             time.sleep(60 * MINUTES / (UNPLUGS + 1) - away_s)
@@ -31,6 +34,6 @@ def main() -> None:
                 {role: cameras[role]["frames"] - report["pairs"] - report["unpaired"][role] for role in ROLES},
             ],
             ["MB before each unplug", " ".join(f"{size:.0f}" for size in memory_mb)],
-            ["MB at the end", report["peak_mb"]],
+            ["Peak MB after that", report["peak_mb"]],
         ],
     )

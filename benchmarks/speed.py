@@ -1,126 +1,176 @@
 """Time on a panning stream, beside the baselines and a plain copy of the same frames."""
 
 import os
-import re
 import subprocess
 import sys
-import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import cycle, islice
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import cv2
-import numba
 import numpy as np
+import psutil
 
-import duolux
-from benchmarks.cases import PAPER_NOISE, Case, paper_pair, read, shrink
-from benchmarks.common import median_ms, stream, table
-from benchmarks.runs import run
+from benchmarks.baselines import flow
+from benchmarks.cameras import SENSORS, Shot
+from benchmarks.cases import PAPER_NOISE, Case, paper_pair, read, shrink, to_srgb
+from benchmarks.common import median_ms, table
+from benchmarks.judging import SETTLING_FRAMES, Method, decibels, method
+from duolux import Restorer
+from pipeline.options import Options
+from pipeline.presets import EFFORTS
+from pipeline.sensor.counts import Counts, Pair
+from pipeline.stages import Stream
 
-SIZES = {(660, 555): (1, 32), (1440, 1080): (2, 64), (2448, 2048): (2, 112)}  # colour is this much smaller; disparity
-FRAMES, SETTLING_FRAMES = 16, 4
+RAW_SIZES = ((720, 540), (1440, 1080), (2448, 2048))
+ENCODED = {  # the mono size, how much smaller the colour frame is, and its noise
+    "660x555": ((660, 555), 1, PAPER_NOISE),
+    "1440x1080, colour halved": ((1440, 1080), 2, PAPER_NOISE),
+    "2448x2048, colour halved": ((2448, 2048), 2, PAPER_NOISE),
+    "660x555, no noise": ((660, 555), 1, 0),
+}
+FRAMES, _PAN = 64, 6  # frames that are timed; frames of the pan, which plays forth and back
+_SENSORS = SENSORS["usual"]
+_TO_SRGB = to_srgb(np.arange(256) / 255)
 
 
-def footage(middlebury: Path, size: tuple[int, int], noise: float = PAPER_NOISE) -> Iterator[Case]:
-    (width, height), (factor, reach) = size, SIZES[size]
-    views = [read(middlebury / "Art" / f"{view}.png") for view in ("view1", "view2")]
-    views = [cv2.resize(view, (width + 2 * FRAMES, height), interpolation=cv2.INTER_CUBIC) for view in views]
-    for index in range(FRAMES):
-        left, right = (view[:, 2 * index : 2 * index + width].copy() for view in views)
-        yield Case(
-            "", *paper_pair(left, shrink(right, factor), np.random.default_rng(index), noise, noise), left, reach
-        )
+def _pan(planes: list[np.ndarray], size: tuple[int, int]) -> Iterator[list[np.ndarray]]:
+    wide = [cv2.resize(plane, (size[0] + 2 * _PAN, size[1]), interpolation=cv2.INTER_CUBIC) for plane in planes]
+    return ([plane[:, 2 * index : 2 * index + size[0]].copy() for plane in wide] for index in range(_PAN))
 
 
-def race(cases: list[Case]) -> list[str]:
-    """The methods take turns on each frame."""
-    methods, runs = {name: stream(name) for name in ("flow", "live", "sgbm", "best")}, defaultdict(list)
-    for case in cases:
-        for name, method in methods.items():
-            time.sleep(0.02)  # lets the last method's threads go idle
-            begun, result = time.perf_counter(), method(case)
-            runs[name].append((1000 * (time.perf_counter() - begun), cv2.PSNR(result, case.truth)))
-    ms = {name: np.median([ms for ms, _ in own[SETTLING_FRAMES:]]) for name, own in runs.items()}
-    cells = [
-        f"{ms[name]:.0f} ms, {np.mean([db for _, db in own[SETTLING_FRAMES:]]):.1f} dB" for name, own in runs.items()
+def raw_clip(views: list[np.ndarray], size: tuple[int, int]) -> list[Shot]:
+    """Two cameras of one size at dusk."""
+    planes = [_SENSORS.mono_light(views[0], 0), _SENSORS.camera_rgb(views[1]), views[0]]
+    return [
+        _SENSORS.shoot(mono, color, truth, 300, index) for index, (mono, color, truth) in enumerate(_pan(planes, size))
     ]
-    return [*cells, f"{ms['flow'] / ms['live']:.1f}", f"{ms['best'] / ms['sgbm']:.1f}"]
 
 
-def stage_times(cases: list[Case], threads: int) -> dict[str, float]:
-    numba.set_num_threads(threads)
-    restorer, laps, last = duolux.Restorer(), defaultdict(list), 0.0
+def encoded_clip(views: list[np.ndarray], size: tuple[int, int], factor: int, noise: float) -> list[Shot]:
+    return [
+        Shot(*paper_pair(left, shrink(right, factor), np.random.default_rng(index), noise, noise), left)
+        for index, (left, right) in enumerate(_pan(views, size))
+    ]
+
+
+def with_flow(shot: Shot) -> np.ndarray:
+    """Raw frames first get the plainest development."""
+    frames = [shot.mono, shot.color]
+    if shot.options:
+        black, matrix = _SENSORS.black * 65535 / _SENSORS.top, np.multiply(_SENSORS.matrix, _SENSORS.balance)
+        rgb = cv2.transform(
+            cv2.cvtColor(shot.color, cv2.COLOR_BayerRGGB2RGB), np.c_[matrix, -black * matrix.sum(axis=1)]
+        )
+        light = cv2.subtract(shot.mono, round(black)), rgb
+        frames = [cv2.LUT(cv2.convertScaleAbs(own, alpha=51 / own[::8, ::8].mean()), _TO_SRGB) for own in light]
+    return flow(Case("", frames[0], frames[1], shot.truth, 48))
+
+
+def _played(shots: list[Shot], frames: int) -> Iterator[Shot]:
+    return islice(cycle(shots + shots[-2:0:-1]), SETTLING_FRAMES + frames)
+
+
+def timed(restore: Method, shots: list[Shot], frames: int = FRAMES) -> tuple[np.ndarray, float]:
+    """Each settled frame's ms, and the last one's dB."""
+    times = []
+    for shot in _played(shots, frames):
+        begun, result = time.perf_counter(), restore(shot)
+        times.append(1000 * (time.perf_counter() - begun))
+    return np.array(times[SETTLING_FRAMES:]), decibels(result, shot)
+
+
+def race(shots: list[Shot]) -> tuple[list[object], float]:
+    """A row, and live's mean ms."""
+    runs = (
+        timed(with_flow, shots, 12),
+        timed(method("live", shots[0]), shots),
+        timed(method("best", shots[0]), shots, 32),
+    )
+    (theirs, live, best), times = (run[0].mean() for run in runs), runs[1][0]
+    cells = [f"{times.mean():.0f} ms, {score:.1f} dB" for times, score in runs]
+    return [*cells, *(f"{ratio:.1f}" for ratio in (theirs / live, best / live, times.max() / np.median(times)))], live
+
+
+def live_ms(shots: list[Shot]) -> float:
+    return float(timed(method("live", shots[0]), shots)[0].mean())
+
+
+def beside_a_busy_program(shots: list[Shot]) -> float:
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as rival:
+        try:
+            return live_ms(shots)
+        finally:
+            rival.kill()
+
+
+def with_color_halved(shots: list[Shot]) -> str:
+    restorer = Restorer(**shots[0].options)
+    restorer.color_scale = 0.5
+    times, score = timed(lambda shot: restorer.restore(shot.mono, shot.color), shots)
+    return f"{times.mean():.0f} ms, {score:.1f} dB"
+
+
+def stage_cycles(shots: list[Shot]) -> dict[str, float]:
+    """Processor cycles for each mono pixel, at the clock's nominal rate. Runs in a process with one thread."""
+    options, laps, last = Options(**shots[0].options), defaultdict[str, float](float), 0.0
+    pairs = [
+        Pair(Counts(shot.mono, 65535, True), Counts(shot.color, 65535, True, "RGGB")) for shot in _played(shots, FRAMES)
+    ]
 
     def lap(stage: str) -> None:
         nonlocal last
-        laps[stage].append(1000 * (time.perf_counter() - last))
+        laps[stage], last = laps[stage] + time.perf_counter() - last, time.perf_counter()
+
+    stream = Stream(pairs[0], EFFORTS["live"], options)
+    for index, pair in enumerate(pairs):
+        if index == SETTLING_FRAMES:
+            laps.clear()
         last = time.perf_counter()
+        rgb = stream.restore(pair, options, 1.0, lap)
+    seconds = {stage: spent / FRAMES for stage, spent in laps.items()}
+    sources = shots[0].mono, shots[0].color, rgb
+    targets = [source.copy() for source in sources]
+    copy_s = median_ms(lambda: list(map(np.copyto, targets, sources))) / 1000
+    seconds |= {"All": sum(seconds.values()), "A plain copy of the inputs and the output": copy_s}
+    return {stage: spent * psutil.cpu_freq().current * 1e6 / shots[0].mono.size for stage, spent in seconds.items()}
 
-    for index, case in enumerate(cases):
-        if index == SETTLING_FRAMES and restorer.stages:
-            restorer.stages.lap = lap
-        last = time.perf_counter()
-        restorer.restore(case.mono, case.color)
-    return {stage: float(np.median(times)) for stage, times in laps.items()}
 
-
-def peak_mb(preset: str, cases: list[Case]) -> int:
-    """Runs in a fresh process, on Linux."""
-    for _ in map(stream(preset), cases * 3):
+def peak_mb(preset: str, shots: list[Shot]) -> int:
+    """On Linux."""
+    for _ in map(method(preset, shots[0]), shots * 10):
         pass
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) // 1000
 
 
-def vector_counts(cases: list[Case]) -> list[list[object]]:
-    """Runs in a fresh process with an empty cache, since Numba shows no code that it loaded."""
-    list(map(stream("live"), cases))
-    kernels = {
-        f"{value.__module__}.{name}": value.inspect_asm(value.signatures[0])
-        for module in list(sys.modules.values())
-        for name, value in vars(module).items()
-        if module.__name__.startswith("pipeline")
-        and getattr(value, "targetoptions", {}).get("parallel")
-        and value.signatures
-    }
-    return [[name, len(re.findall(r"%[yz]mm.*|\.4s.*|\.8h.*", code))] for name, code in sorted(kernels.items())]
-
-
-def first_frame_s(folder: Path) -> float:
-    begun = time.time()
-    run(folder, "demo", "--frames", 1, "-o", "a.png", "--port", 0)
-    return (folder / "a.png").stat().st_mtime - begun
+def in_a_fresh_process(work: Callable, *arguments: object, threads: int | None = None) -> Any:
+    before = os.environ.copy()
+    os.environ |= {"NUMBA_NUM_THREADS": str(threads)} if threads else {}
+    try:
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            return process.submit(work, *arguments).result()
+    finally:
+        os.environ.clear()
+        os.environ |= before
 
 
 def main(middlebury: Path) -> None:
-    streams = {f"{width}x{height}": list(footage(middlebury, (width, height))) for width, height in SIZES}
-    streams["660x555, no noise"] = list(footage(middlebury, (660, 555), 0))
-    table(
-        ["", "flow", "live", "sgbm", "best", "flow / live", "best / sgbm"],
-        ([name, *race(cases)] for name, cases in streams.items()),
-    )
-    columns = []
-    for cases in streams.values():
-        alone, times = sum(stage_times(cases, 1).values()), stage_times(cases, 2)
-        copy = median_ms(partial(lambda case: (case.mono.copy(), case.color.copy(), case.truth.copy()), cases[0]))
-        total = sum(times.values())
-        columns.append(times | {"all": total, "a copy of inputs and output": copy, "one thread / two": alone / total})
-    table(["live, ms", *streams], ([stage, *(column[stage] for column in columns)] for stage in columns[0]))
-    fresh = partial(ProcessPoolExecutor, 1, get_context("spawn"))
-    for preset in ("live", "best"):
-        with fresh() as process:
-            peak = process.submit(peak_mb, preset, streams["2448x2048"][:2]).result()
-            print(f"\nPeak memory of {preset} at 2448x2048: {peak} MB")
-    with tempfile.TemporaryDirectory() as folder:
-        print(f"The demo's first frame: {np.median([first_frame_s(Path(folder)) for _ in range(5)]):.2f} s")
-        help_ms = median_ms(partial(subprocess.check_output, [sys.executable, "-m", "duolux", "--help"]))
-        print(f"--help: {help_ms:.0f} ms")
-        os.environ["NUMBA_CACHE_DIR"] = folder
-        with fresh() as process:
-            table(
-                ["Kernel", "Wide vector instructions"], process.submit(vector_counts, streams["660x555"][:2]).result()
-            )
+    views = [read(middlebury / "Art" / f"{view}.png") for view in ("view1", "view2")]
+    clips = {f"{size[0]}x{size[1]}": raw_clip(views, size) for size in RAW_SIZES}
+    head = ["flow", "live", "best", "flow / live", "best / live", "Slowest / median"]
+    rows = []
+    for name, shots in clips.items():
+        row, idle_ms = race(shots)
+        rows.append([name, *row, f"{beside_a_busy_program(shots) / idle_ms:.1f}", with_color_halved(shots)])
+    table(["Raw", *head, "Busy / idle", "live, colour halved"], rows)
+    columns = list(map(partial(in_a_fresh_process, stage_cycles, threads=1), clips.values()))
+    table(["Cycles a pixel", *clips], ([stage, *(f"{own[stage]:.1f}" for own in columns)] for stage in columns[0]))
+    table(["Encoded", *head], ([name, *race(encoded_clip(views, *how))[0]] for name, how in ENCODED.items()))
+    peaks = ([preset, in_a_fresh_process(peak_mb, preset, clips["2448x2048"][:2])] for preset in EFFORTS)
+    table(["2448x2048, raw", "Peak MB"], peaks)

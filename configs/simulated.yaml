@@ -11,5 +11,3 @@ color:
 sync:
   trigger: free
   fps: 30
-restore:
-  white_balance: "off"   # the light is white and the scene mostly red, which `auto` would take for a cast

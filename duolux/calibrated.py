@@ -65,7 +65,11 @@ class CalibratedRig:
     def options(self, pair: FramePair) -> dict[str, Any]:
         """Some follow the pair's exposure and gain."""
         calibration, linear = self._calibration, (pair.mono.linear, pair.color.linear)
-        options: dict[str, Any] = {"linear": linear, "color_matrix": calibration.color_matrix}
+        options: dict[str, Any] = {
+            "linear": linear,
+            "bayer": self.corrections["color"].bayer,
+            "color_matrix": calibration.color_matrix,
+        }
         if mapping := self.mapping:
             options |= {"alignment": mapping.alignment, "direction": mapping.direction, "disparity": mapping.disparity}
         if calibration.dark:

@@ -15,13 +15,13 @@ from duolux.outputs.folder import FolderOutput, frame_path
 from duolux.outputs.guard import output_kind
 from duolux.outputs.images import write_image
 from duolux.outputs.video import VideoOutput
-from duolux.replaying import LEAD_IN, Replay
+from duolux.replaying import Replay, lead_in
 from duolux.settings import Settings
 from duolux.status import Tally
 from duolux.terminal import say
+from pipeline.upkeep import ROUND
 
-MOST_RANGE = 500  # frames: the most that a lost worker wastes, for a lead-in of 5%
-LEAST_RANGE = LEAD_IN
+MOST_RANGE = 16 * ROUND  # frames: the most that a lost worker wastes, for a lead-in of 6%
 
 
 def restore_range(replay: Replay, indexes: range, earliest: int, folder: Path) -> list[tuple[int, int]]:
@@ -29,7 +29,7 @@ def restore_range(replay: Replay, indexes: range, earliest: int, folder: Path) -
     footage = replay.open()
     developer, times = replay.developer(footage), []
     missing = [index for index in indexes if not frame_path(folder, index).exists()]
-    for item in Playback(footage, range(max(indexes.start - LEAD_IN, earliest), indexes.stop)).read(Flag()):
+    for item in Playback(footage, range(lead_in(indexes.start, earliest), indexes.stop)).read(Flag()):
         if isinstance(item, FramePair):
             rgb = developer.develop(item).rgb if missing else None
             if rgb is not None and item.index in missing:
@@ -63,7 +63,7 @@ def replay_on_cluster(replay: Replay, indexes: range, settings: Settings, schedu
                 f"The worker {blind[0]} does not see {replay.path} and {folder}. Mount the storage under the same path."
             )
         workers = len(client.nthreads())
-        length = min(max(math.ceil(len(indexes) / (2 * max(workers, 1))), LEAST_RANGE), MOST_RANGE)
+        length = min(math.ceil(len(indexes) / (2 * max(workers, 1) * ROUND)) * ROUND, MOST_RANGE)
         ranges = [indexes[start : start + length] for start in range(0, len(indexes), length)]
         say(
             f"Sharing {len(indexes)} pairs out in {len(ranges)} ranges, to {workers} workers"

@@ -16,6 +16,7 @@ class Corrections:
     def __init__(self, calibration: Calibration, role: Role, frame: Frame) -> None:
         self.warnings: list[str] = []
         self._role, self._form = role, pixel_format(frame.pixel_format)
+        self.bayer = self._form.layout if self._form.is_bayer and role == "color" else None
         dark = getattr(calibration.dark, role, None)
         self.black = dark.black_level / dark.top if dark else 0.0
         self._pattern: np.ndarray | None = None
@@ -37,20 +38,27 @@ class Corrections:
                 1 if frame.linear else 1 / 2.2
             )
             self._shading = cv2.resize(gains, frame.size, interpolation=cv2.INTER_CUBIC)
+            if self.bayer:
+                cell = np.reshape(["RGB".index(letter) for letter in self.bayer], (2, 2))
+                y, x = np.indices(self._shading.shape[:2], sparse=True)
+                self._shading = self._shading[y, x, cell[y % 2, x % 2]]
 
     def decode(self, frame: Frame) -> np.ndarray:
-        """HxW for the mono camera. The image spans uint8 or uint16."""
+        """Mono is HxW, and colour RGB or, if `bayer` is set, a mosaic. It spans uint8 or uint16."""
         counts = to_full_range(unpack(frame), self._form.bits)
         top, depth = np.iinfo(counts.dtype).max, cv2.CV_8U if counts.dtype == np.uint8 else cv2.CV_16U
         if self._pattern is not None and counts.ndim == 2:
             counts = cv2.addWeighted(counts, 1, self._pattern, -top, 0, dtype=depth)
         if len(self._hot):
             counts = self._mended(counts.copy())
-        image = demosaic(counts, frame)
-        if self._shading is not None and image.ndim == 3:
-            black = np.float32(self.black * (top := np.iinfo(image.dtype).max))
-            image = np.clip((image - black) * self._shading + (black + 0.5), 0, top).astype(image.dtype)
-        return to_mono(image) if self._role == "mono" else image
+        if self._role == "mono":
+            return to_mono(demosaic(counts, frame))
+        if self._shading is not None and self._shading.shape == counts.shape:
+            if frame.linear and top == 255:  # in the dark, rounding would show
+                counts, top = counts * np.uint16(257), 65535
+            black = np.float32(self.black * top)
+            counts = np.clip((counts - black) * self._shading + (black + 0.5), 0, top).astype(counts.dtype)
+        return counts
 
     def _mended(self, counts: np.ndarray) -> np.ndarray:
         """Each hot pixel becomes the median of its four nearest neighbours of the same colour."""

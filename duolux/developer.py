@@ -10,8 +10,8 @@ from capture.frames import ROLES, Event, FramePair
 from capture.pixels import decode
 from duolux.calibrated import CalibratedRig
 from duolux.protocols import Restored
-from pipeline.restorer import Restorer
-from pipeline.transfer import full_scale
+from pipeline.restorer import UNMATCHED, Estimates, Restorer
+from pipeline.sensor.curves import full_scale
 
 _KNOCK_PX = 1.5
 _COLORFUL = 0.02  # mean difference between channels, over the mean level
@@ -27,7 +27,7 @@ class Developer:
         self._calibration, self._undistort = calibration or Calibration(), undistort
         self._given, self._applied = options, dict[str, Any]()
         self._rig: CalibratedRig | None = None
-        self._told_drift_px = 0.0
+        self._told_drift_px, self._matched = 0.0, True
         self._news: list[Event] = []
 
     def set_preset(self, preset: str) -> None:
@@ -57,16 +57,22 @@ class Developer:
             self.restorer.configure(**changed)
         self._applied = options
         rgb = self._rig.finish(self.restorer.restore(mono, color))
-        drift_px = self.restorer.estimates.drift_px
-        if abs(drift_px - self._told_drift_px) > max(
-            _KNOCK_PX + getattr(self._rig.mapping, "slack_px", 0), 0.3 * self._told_drift_px
-        ):
+        self._report(estimates := self.restorer.estimates)
+        return Restored(pair, rgb, estimates, self.restorer.options.matrix)
+
+    def _report(self, estimates: Estimates) -> None:
+        if estimates.matched != self._matched:
+            self._matched = estimates.matched
+            self._news.append(
+                Event("notice", "The cameras match again.") if self._matched else Event("warning", UNMATCHED)
+            )
+        drift_px, slack_px = estimates.drift_px, self._rig.mapping.slack_px if self._rig and self._rig.mapping else 0
+        if self._matched and abs(drift_px - self._told_drift_px) > max(_KNOCK_PX + slack_px, 0.3 * self._told_drift_px):
             self._told_drift_px = drift_px
             advice = (
                 "It is corrected from the pictures; tighten the mount, and calibrate again if you use a calibration."
             )
             self._news.append(Event("warning", f"The rig is {drift_px:.1f} pixels out of its alignment. {advice}"))
-        return Restored(pair, mono, color, rgb)
 
     def _check_roles(self, mono: np.ndarray, color: np.ndarray) -> None:
         if _is_colorful(mono) and not _is_colorful(color):

@@ -1,6 +1,9 @@
 """What the terminal and the log show of a run."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from types import TracebackType
 from typing import Self
 
@@ -44,6 +47,14 @@ def summary(status: Status, *, live: bool) -> str:
     if live and status.latency_ms:
         text += f" Latency {status.latency_ms['mean']:.0f} ms, skew {status.skew_ms['mean']:.1f} ms."
     return text
+
+
+@contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[], None]]:
+    """Gives a function that takes one step."""
+    columns = BarColumn(), TextColumn("{task.completed} of {task.total}")
+    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as progress:
+        yield partial(progress.advance, progress.add_task("", total=total))
 
 
 class Display:

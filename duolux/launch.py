@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from capture.frames import Source
 from capture.pixels import compile_unpacking
-from duolux.display import Display, summary
+from duolux.display import Display, progress_bar, summary
 from duolux.errors import RunError, UsageError
 from duolux.loop import Loop
 from duolux.outputs import open_output
@@ -72,7 +72,7 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
     if settings.output:
         loop.sinks.insert(0, open_output(settings, length=loop.source.length))
     if loop.developer:
-        _warm_up(loop.developer.restorer.preset, live=loop.source.live)
+        _warm_up(paper=settings.preview or loop.developer.restorer.preset == "paper")  # the console can switch to it
     if loop.source.live:
         compile_unpacking()
     if settings.preview:
@@ -87,13 +87,15 @@ def _prepare(loop: Loop, settings: Settings, controls: Mapping[str, Any]) -> Non
         screen.print(console.announcement)  # not logged: it may hold the token
 
 
-def _warm_up(preset: str, *, live: bool) -> None:
-    from pipeline.warmup import is_compiled, warm_up
+def _warm_up(*, paper: bool) -> None:
+    from pipeline.warmup import uncompiled, warm_up
 
-    if not is_compiled(cameras=live):
-        say("Compiling for this computer. It takes a minute or two, on the first run only.")
-    if live:  # files can wait for their kernels
-        warm_up(preset)
+    if not (names := uncompiled(paper=paper)):
+        warm_up(names)
+        return
+    say("Compiling for this computer, on the first run only.")
+    with progress_bar(len(names)) as advance:
+        warm_up(names, advance)
 
 
 def _run(loop: Loop, settings: Settings) -> None:
@@ -150,6 +152,7 @@ def _signals_set(stop: threading.Event) -> Iterator[None]:
 def _logging_to(path: Path | None) -> Iterator[None]:
     handler = logging.FileHandler(path, encoding="utf-8") if path else logging.NullHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    handler.addFilter(lambda record: record.name == log.name)  # the restorer's own warnings come as events too
     log.addHandler(handler)
     try:
         yield

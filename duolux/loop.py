@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 from capture.frames import Event, FramePair, Source
 from duolux.governor import Governor
 from duolux.handover import Handover
+from duolux.memory import Trimmer
 from duolux.protocols import Restored, Sink, Tap
 from duolux.status import Status, Tally
 
@@ -74,13 +75,14 @@ class Loop:
     def run(self, on_tick: Callable[[], None] = lambda: None) -> Status:
         """Block until the source ends, a limit is reached or `stop` is set. Raises the first failure of any part."""
         threads = [self._start(step) for step in (self._read, self._restore, self._write)]
-        begun = time.monotonic()
+        begun, trimmer = time.monotonic(), Trimmer()
         try:
             while not self.stop.is_set() and (running := [thread for thread in threads if thread.is_alive()]):
                 running[0].join(TICK_S)
                 if self._is_overdue(begun) or any(getattr(tap, "finished", False) for tap in self.taps):
                     self._enough.set()
                 self._collect_news()
+                trimmer.tick()
                 on_tick()
         finally:
             self._wind_down(*threads)

@@ -1,21 +1,24 @@
 """What the loop needs from the things that it feeds."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from capture.frames import Event, FramePair
 
+if TYPE_CHECKING:
+    from pipeline.restorer import Estimates
+
 
 @dataclass(frozen=True)
 class Restored:
-    """A restored frame with the pair that it came from. `mono` and `color` are the decoded images."""
+    """A restored frame with the pair that it came from, and what was believed of that pair."""
 
     pair: FramePair
-    mono: np.ndarray
-    color: np.ndarray
     rgb: np.ndarray
+    estimates: "Estimates"
+    color_matrix: np.ndarray
 
 
 class Sink(Protocol):

@@ -10,8 +10,15 @@ from duolux.config import RigConfig
 from duolux.developer import Developer
 from duolux.errors import UsageError
 from duolux.yamlfile import parse
+from pipeline.upkeep import ROUND
 
-LEAD_IN = 24  # frames restored before a resumed or shared-out range, so that its history is full
+
+def lead_in(index: int, first: int) -> int:
+    """Where to start restoring for a resumed or shared-out range that begins at `index`, in a job from `first`.
+
+    A round earlier its history is full, and on a round's first frame its estimates are renewed when the job's were.
+    """
+    return first + max((index - first) // ROUND - 1, 0) * ROUND
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,23 +7,35 @@ from typing import Any, get_args
 import numpy as np
 
 from pipeline.errors import RestoreError
-from pipeline.options import Direction, Noise, Options
+from pipeline.options import BAYER_ORDERS, Direction, Noise, Options
 
 MOST_PIXELS = 120_000_000
 MOST_SIDE = 30_000  # OpenCV's remap counts in 16 bits
 
 
-def checked_pair(mono: np.ndarray, color: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """C-ordered HxW and hxwx3 arrays of uint8, uint16 or float32."""
+def checked_pair(mono: np.ndarray, color: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """C-ordered arrays of uint8 or uint16: HxW, and hxwx3 or a mosaic of hxw."""
     mono, color = np.asarray(mono), np.asarray(color)
-    if mono.ndim == 3 and color.ndim == 2:
+    if mono.ndim == 3 and mono.shape[2] > 1 and color.ndim == 2:
         raise RestoreError("The mono image has channels and the colour image has none. Give the mono image first.")
     if mono.ndim == 3 and mono.shape[2] == 1:
         mono = mono[..., 0]
     if mono.ndim != 2:
         raise RestoreError(f"The mono image has shape {mono.shape}; expected HxW. Pass a single channel.")
+    alignment = options.alignment
+    if alignment is not None and np.ndim(alignment) == 3 and np.shape(alignment)[:2] != mono.shape:
+        raise RestoreError(f"The alignment map has shape {np.shape(alignment)}; expected {(*mono.shape, 2)}.")
+    if options.bayer:
+        color = color[..., 0] if color.ndim == 3 and color.shape[2] == 1 else color
+        if color.ndim != 2 or min(color.shape) < 2:
+            raise RestoreError(
+                f"The colour image has shape {color.shape}, but a mosaic is hxw and at least 2x2. Drop bayer for RGB."
+            )
+        return _checked("mono", mono), _checked("colour", color)
     if color.ndim != 3 or color.shape[2] not in (3, 4):
-        raise RestoreError(f"The colour image has shape {color.shape}; expected HxWx3 in RGB order.")
+        raise RestoreError(
+            f"The colour image has shape {color.shape}; expected hxwx3 in RGB order. For a mosaic, give bayer."
+        )
     return _checked("mono", mono), _checked("colour", color[..., :3])
 
 
@@ -40,11 +52,10 @@ def _checked(name: str, image: np.ndarray) -> np.ndarray:
             raise RestoreError(f"The {name} image holds NaN or infinity. Replace them, for example with nan_to_num.")
         if high > 2:
             raise RestoreError(f"The {name} image reaches {high:g}, but float images run from 0 to 1. Scale it.")
-        return np.clip(image, 0, 1).astype(np.float32, order="C", copy=False)
+        return np.rint(np.clip(image, 0, 1, dtype=np.float32) * 65535).astype(np.uint16, order="C")
     if image.dtype.kind != "u" or image.dtype.itemsize > 2:
         raise RestoreError(f"The {name} image is {image.dtype}. Convert it to uint8, uint16, or float in 0..1.")
-    # A read-only array would be a new type to Numba, and compile every kernel again.
-    return np.require(image, image.dtype.newbyteorder("="), ["C", "W", "A"])
+    return np.require(image, image.dtype.newbyteorder("="), ["C", "A"])
 
 
 def checked_options(given: dict[str, Any]) -> Options:
@@ -52,6 +63,8 @@ def checked_options(given: dict[str, Any]) -> Options:
     for name in given.keys() - known:
         nearest = difflib.get_close_matches(name, known, 1, 0)[0]
         raise RestoreError(f"There is no option {name!r}. The nearest is {nearest!r}.")
+    if isinstance(given.get("bayer"), str):
+        given = given | {"bayer": given["bayer"].upper()}
     options = Options(**given)
 
     def numbers(value: Any, count: int, least: float = -np.inf) -> bool:
@@ -80,6 +93,7 @@ def checked_options(given: dict[str, Any]) -> Options:
         "response": (some(options.response, 3), "three weights, none negative"),
         "mono_noise": (numbers(options.mono_noise, 2, 0), "alpha and variance, neither negative"),
         "color_noise": (numbers(options.color_noise, 2, 0), "alpha and variance, neither negative"),
+        "bayer": (options.bayer in (None, *BAYER_ORDERS), ", ".join(BAYER_ORDERS) + " or None"),
         "black_level": (
             numbers(options.black_level, 2, 0) and max(options.black_level or [0]) < 1,
             "two values in 0..1",

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 Direction = Literal["left", "right", "above", "below"]
 Triple = tuple[float, float, float]
+BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
 
 
 class Noise(NamedTuple):
@@ -32,6 +34,7 @@ class Options:
 
     # Linear input
     linear: bool | tuple[bool, bool] = False  # for both frames, or as (mono, colour)
+    bayer: str | None = None  # the colour frame is a mosaic, whose first 2x2 pixels are RGGB, GRBG, GBRG or BGGR
     black_level: tuple[float, float] | None = None  # (mono, colour), in 0..1
     white_balance: Literal["auto", "off"] | Triple = "auto"
     color_matrix: np.ndarray | None = None  # 3x3, white-balanced camera RGB -> linear sRGB
@@ -48,3 +51,20 @@ class Options:
 
     denoise: bool = True
     on_stage: Callable[[str, np.ndarray], None] | None = None  # gets each stage's name and picture (uint8 RGB)
+
+    @cached_property
+    def linears(self) -> list[bool]:
+        return [bool(flag) for flag in np.broadcast_to(self.linear, 2)]
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether white balance, matrix and tone apply."""
+        return any(self.linears)
+
+    @cached_property
+    def inverse_matrix(self) -> np.ndarray:
+        return np.linalg.pinv(self.matrix)
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        return np.reshape(self.color_matrix, (3, 3)) if self.color_matrix is not None and self.is_raw else np.eye(3)

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Effort:
     cell: int  # pixels between matches
-    refine: bool  # sub-pixel matches, Lanczos, and the second passes: `even_out`, `sharpen` and `demosaic_with`
+    refine: bool  # the second passes: sub-pixel matches, Wiener's filter, `even_out` and `sharpen`
     donors: int  # patches asked for each hole
     enough_trust: float  # patches trusted this much ask for none
     stride: int  # pixels between denoised patches
+    faint_noise: float  # levels. With less left after averaging, every second of those patches is enough
+    unseen_noise: float  # with less than this, a patch of the mono frame is left alone
     most_pixels: float  # of the colour working resolution
-    most_mosaic_pixels: float  # a larger Bayer frame is halved rather than demosaiced again
-    most_noise: float  # in levels; a noisier colour frame has no fine detail left, and is halved
+    least_pixels: float  # noisy colour has no fine detail left, and is halved once more if this many pixels remain
+    most_demosaiced: tuple[float, float]  # pixels of an encoded and of a linear mosaic; more go cell by cell
+    last_level: int  # colour is doubled step by step down to this level, and from there at once
 
 
 EFFORTS = {
@@ -20,11 +23,14 @@ EFFORTS = {
         cell=4,
         refine=False,
         donors=40,
-        enough_trust=0.6,
+        enough_trust=0.4,
         stride=4,
+        faint_noise=4.0,
+        unseen_noise=1.0,
         most_pixels=1.7e6,
-        most_mosaic_pixels=5e5,
-        most_noise=7,
+        least_pixels=5e4,
+        most_demosaiced=(5e5, 0),
+        last_level=2,
     ),
     "best": Effort(
         cell=2,
@@ -32,9 +38,12 @@ EFFORTS = {
         donors=512,
         enough_trust=0.9,
         stride=2,
+        faint_noise=4.0,
+        unseen_noise=0.5,
         most_pixels=2.2e6,
-        most_mosaic_pixels=9e6,
-        most_noise=20,
+        least_pixels=2.5e5,
+        most_demosaiced=(2.2e6, 2.2e6),
+        last_level=1,
     ),
 }
 PRESETS = ("paper", *EFFORTS)

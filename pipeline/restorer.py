@@ -1,31 +1,32 @@
 """The public face of the pipeline: checks a pair, keeps the estimates of the rig current, and runs a preset."""
 
+import logging
 import threading
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import cv2
 import numpy as np
 
 from pipeline.checks import checked_options, checked_pair
-from pipeline.dense import DenseStages
 from pipeline.errors import RestoreError
-from pipeline.geometry.tracker import Tracker
-from pipeline.noise import level_variances
-from pipeline.options import Direction, Triple
-from pipeline.photometry import Photometry, first_guesses, light_ratio, luminance_gain, with_given
+from pipeline.options import Direction, Options, Triple
 from pipeline.presets import EFFORTS, PRESETS
-from pipeline.raw.front import LinearFront
-from pipeline.raw.mosaic import demosaic_again, red_site
-from pipeline.transfer import full_scale
+from pipeline.sensor.counts import Counts, Pair
+from pipeline.sensor.interpolation import as_mosaic, hidden_order
+from pipeline.stages import Stream
 
-_KERNELS = threading.RLock()  # Numba's fallback thread pool aborts when two threads enter it at once
+if TYPE_CHECKING:
+    from pipeline.paper.stream import PaperStream
+
+UNMATCHED = (
+    "The two cameras cannot be matched, so the picture stays grey. "
+    "Check that both lenses are open and lit, and that they face the same scene."
+)
 _TOPS = (2**10 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 1)
-_SURVEY_FRAMES = 16
-_SAME_SCENE = 0.6  # the least correlation between the thumbnails of consecutive frames
-_EXPOSURE_STEP = 1.08  # a jump in the ratio of light that is not the scene's doing
-_MOST_PATIENCE = 256  # frames between searches while the geometry stays lost
+_LOOK_FRAMES = 64
+_RESTARTING = {"direction", "disparity", "alignment", "linear", "bayer"}
+_log = logging.getLogger("duolux.restorer")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class Estimates:
     response: Triple = (1 / 3, 1 / 3, 1 / 3)
     white_balance: Triple = (1.0, 1.0, 1.0)
     drift_px: float = 0.0  # how far the rig has moved from the given, or first, alignment
+    disagreement: float = 0.0  # 0 where the mono frame is a weighted sum of R, G and B; 1 where it plainly is not
+    black_level: tuple[float, float] = (0.0, 0.0)  # mono and colour, in 0..1
+    matched: bool = True  # False while the cameras do not show one scene
 
 
 class Restorer:
@@ -52,143 +56,100 @@ class Restorer:
         self.preset, self.options = preset, checked_options(options)
         self._effort = EFFORTS.get(preset, EFFORTS["live"])  # `paper` takes its estimates from `live`
         self.color_scale = 1.0  # 0.5 or 0.25 trades colour resolution for speed
+        self._lock = threading.RLock()
         self.reset()
 
     def reset(self) -> None:
         """Forget past frames and estimates, as after a seek."""
-        with _KERNELS:
-            self.stages: DenseStages | None = None
-            self._front = LinearFront()
-            self._sizes: tuple = ()
-            self._tops = [0, 0]
-            self._thumbnail = np.zeros(1)
-            self._red_site: tuple[int, int] | None = None
-            self._ratio = 1.0
-            self._count = self._next_search = 0
-            self._patience = _SURVEY_FRAMES
+        with self._lock:
+            self._stream: Stream | PaperStream | None = None
+            self._layout: list = []
+            self._tops, self._count = [0, 0], 0
+            self._hidden_order: str | None = None
+            self._estimates = Estimates()
 
     def configure(self, **options: Any) -> None:
         """Change options between frames."""
-        with _KERNELS:
-            self.options = checked_options(vars(self.options) | options)
-            if options.keys() & {"direction", "disparity", "alignment", "linear"}:
+        with self._lock:
+            self.options = checked_options(
+                {field.name: getattr(self.options, field.name) for field in fields(Options)} | options
+            )
+            if options.keys() & _RESTARTING:
                 self.reset()
-            elif self.stages:
-                self.stages.options = self.options
 
     @property
     def estimates(self) -> Estimates:
-        if (stages := self.stages) is None:
-            return Estimates()
-        tracker, photometry = stages.tracker, stages.matcher.photometry
-        gain, balance = photometry.gain * self._front.gain, self._front.white_balance
-        return Estimates(tracker.direction, tracker.disparity, gain, photometry.shares, balance, tracker.drift_px)
+        return self._estimates
 
     @property
     def can_lower_color(self) -> bool:
         """Whether half the present `color_scale` would save any work."""
-        resolution = self.stages.resolution if self.stages and self.preset in EFFORTS else None
-        return bool(resolution and resolution.level(self.color_scale / 2) > resolution.level(self.color_scale))
+        if (stream := self._stream) is None or self.preset not in EFFORTS:
+            return False
+        return stream.upkeep.level(self.color_scale / 2) > stream.upkeep.level(self.color_scale)
 
     def confidence(self) -> np.ndarray:
         """Trust in the latest frame's colours: float32 in 0..1, at the colour working resolution."""
-        with _KERNELS:
-            return self.stages.tracker.turn(self.stages.trust.copy()) if self.stages else np.ones((1, 1), np.float32)
+        with self._lock:
+            return self._stream.trust.copy() if self._stream else np.ones((1, 1), np.float32)
 
     def restore(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-        """`mono` (HxW) in the colours of `color` (hxwx3, RGB), as a new HxWx3 array of the mono's dtype."""
-        dtype = np.asarray(mono).dtype
-        mono, color = checked_pair(mono, color)
-        alignment = self.options.alignment
-        if alignment is not None and np.ndim(alignment) == 3 and alignment.shape[:2] != mono.shape:
-            raise RestoreError(f"The alignment map has shape {alignment.shape}; expected {(*mono.shape, 2)}.")
-        with _KERNELS:
-            color = self._demosaiced(color)
-            if np.any(self.options.linear):
-                rgb = self._restore_encoded(*self._front.encode(mono, color, self.options))
-                rgb = self._front.finish(rgb, mono.dtype, self.options)
-            else:
-                rgb = self._restore_stretched(mono, color)
-        if self.options.on_stage:
-            self.options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / full_scale(rgb)))
-        return rgb.astype(dtype, copy=False)
+        """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""
+        given = np.asarray(mono), np.asarray(color)
+        with self._lock:
+            options = self.options
+            frames = checked_pair(*given, options)
+            pair = Pair(*(self._counts(side, frames[side], given[side].dtype) for side in range(2)))
+            pair = pair._replace(color=self._unmixed(pair.color))
+            layout = [(counts.pixels.shape, counts.top, counts.bayer) for counts in pair]
+            if self._stream is None or layout != self._layout:
+                self._stream, self._layout = self._new_stream(pair), layout
+            rgb = self._stream.restore(pair, options, self.color_scale)
+            self._take_stock(self._stream)
+        if options.on_stage:
+            options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / pair.mono.top))
+        dtype = given[0].dtype
+        return (rgb / np.float32(65535) if dtype.kind == "f" else rgb).astype(dtype, copy=False)
 
-    def _demosaiced(self, color: np.ndarray) -> np.ndarray:
-        too_large = color.size // 3 > self._effort.most_mosaic_pixels
-        affordable = not too_large and self.color_scale == 1
-        if (self._red_site and affordable) or self._count % _SURVEY_FRAMES == 0:
-            self._red_site = red_site(color) if self.preset in EFFORTS else None
-        self._bilinear = bool(self._red_site) and too_large
-        return demosaic_again(color, self._red_site) if self._red_site and affordable else color
+    def _new_stream(self, pair: Pair) -> "Stream | PaperStream":
+        if self.preset in EFFORTS:
+            return Stream(pair, self._effort, self.options)
+        from pipeline.paper.stream import PaperStream  # SciPy is slow to load
 
-    def _restore_stretched(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-        """Data of 10 to 14 bits in a uint16 array is worked on at full scale, and comes back on its own."""
-        frames = [mono, color]
-        for side, image in enumerate(frames):
-            if image.dtype == np.uint16 and self._tops[side] < 65535:
-                self._tops[side] = next(top for top in _TOPS if top >= max(self._tops[side], image.max()))
-                frames[side] = cv2.addWeighted(image, 65535 / self._tops[side], image, 0, 0)
-        rgb = self._restore_encoded(*frames)
-        return rgb if frames[0] is mono else cv2.addWeighted(rgb, self._tops[0] / 65535, rgb, 0, 0)
+        return PaperStream(pair, self._effort, self.options)
 
-    def _restore_encoded(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-        stages = self._follow(mono, color)
-        tracker = stages.tracker
-        mono, color = tracker.turn(mono), tracker.turn(color)
-        red = self._red_site if self.options.color_matrix is None else None
-        stages.red_site = red[::-1] if red and tracker.stacked else red
-        if show := self.options.on_stage:
-            stages.options = replace(stages.options, on_stage=lambda name, picture: show(name, tracker.turn(picture)))
-        if self.preset == "paper":
-            from pipeline.paper.method import colorize  # SciPy is slow to load
+    def _counts(self, side: int, pixels: np.ndarray, dtype: np.dtype) -> Counts:
+        """Encoded data of 10 to 14 bits in a uint16 array is recognised, and comes back on its own scale."""
+        options, top = self.options, 255 if pixels.dtype == np.uint8 else 65535
+        if top > 255 and dtype.kind == "u" and not options.is_raw and self._tops[side] < top:
+            top = self._tops[side] = next(top for top in _TOPS if top >= max(self._tops[side], pixels.max()))
+        return Counts(pixels, top, options.linears[side], options.bayer if side else None)
 
-            stages.estimate(mono, color)
-            gain = stages.options.gain or luminance_gain(mono, color, stages.matcher.photometry)
-            rgb, stages.trust = colorize(mono, color, tracker.warp(color.shape[:2], 0), gain, stages.options)
-        else:
-            rgb = stages.colorize(mono, color, self.color_scale, self._front.dark_level)
+    def _unmixed(self, color: Counts) -> Counts:
+        if color.bayer or self.preset not in EFFORTS:
+            return color
+        if self._count % _LOOK_FRAMES == 0:
+            self._hidden_order = hidden_order(color.pixels)
         self._count += 1
-        return tracker.turn(rgb)
+        return as_mosaic(color, self._hidden_order) if self._hidden_order else color
 
-    def _follow(self, mono: np.ndarray, color: np.ndarray) -> DenseStages:
-        """Brings the coarse estimates up to date: a new rig, a new scene, a step in exposure, or a knock."""
-        # The front end of linear input has applied λ and changed the noise.
-        linear = np.any(self.options.linear)
-        options = replace(self.options, gain=None, color_noise=None) if linear else self.options
-        ratio, cut = light_ratio(mono, color, Photometry().response), self._is_cut(mono)
-        if self.stages is None or self._sizes != (mono.shape, color.shape):
-            tracker = Tracker(options, mono.shape, color.shape[:2])
-            self.stages = DenseStages(self._effort, options, tracker)
-            self._sizes = mono.shape, color.shape
-        stages, tracker, step = self.stages, self.stages.tracker, ratio / self._ratio
-        stages.options, stages.resolution.bilinear, self._ratio = options, self._bilinear, ratio
-        variances = self._front.encoded_variances if linear else level_variances
-        stages.guides.variances = variances(options.mono_noise) if options.mono_noise else None
-        if not 1 / _EXPOSURE_STEP < step < _EXPOSURE_STEP:
-            stages.matcher.photometry = replace(stages.matcher.photometry, gain=stages.matcher.photometry.gain * step)
-        stages.matcher.photometry = with_given(stages.matcher.photometry, options)
-        guess = partial(first_guesses, options=options)
-        if tracker.searched and cut:
-            stages.restart(tracker.watch(mono, color, guess, afresh=True))
-        elif tracker.searched and self._count % _SURVEY_FRAMES == _SURVEY_FRAMES - 1:
-            tracker.watch(mono, color, lambda *_: [stages.matcher.photometry], afresh=False)
-        if not tracker.searched or (tracker.lost and self._count >= self._next_search):
-            before = tracker.alignment if tracker.searched else None
-            photometry = tracker.search(mono, color, guess)
-            self._patience = min(2 * self._patience, _MOST_PATIENCE) if tracker.lost else _SURVEY_FRAMES
-            self._next_search = self._count + self._patience
-            if tracker.alignment is not before:
-                stages.restart(photometry)
-        stages.lap("survey")
-        return stages
-
-    def _is_cut(self, mono: np.ndarray) -> bool:
-        step = max(1, max(mono.shape) // 96)
-        thumbnail = cv2.resize(mono[::step, ::step].astype(np.float32), (12, 12), interpolation=cv2.INTER_AREA).ravel()
-        thumbnail = (thumbnail - thumbnail.mean()) / full_scale(mono)
-        before, self._thumbnail = self._thumbnail, thumbnail
-        energy = float(np.linalg.norm(before) * np.linalg.norm(thumbnail))
-        return bool((before * thumbnail).sum() + 1e-3 < _SAME_SCENE * energy)
+    def _take_stock(self, stream: "Stream | PaperStream") -> None:
+        meter, tracker, matched = stream.upkeep.meter, stream.upkeep.tracker, stream.upkeep.tracker.matched
+        if self._estimates.matched and not matched:
+            _log.warning(UNMATCHED)
+        photometry = meter.scale.photometry
+        response = photometry.response @ self.options.inverse_matrix
+        self._estimates = Estimates(
+            tracker.direction,
+            tracker.disparity,
+            photometry.gain,
+            tuple(response.tolist()),
+            tuple(meter.white_balance.tolist()),
+            tracker.drift_px,
+            photometry.disagreement,
+            (float(meter.scale.mono.black[0]), float(meter.scale.color.black.mean())),
+            matched,
+        )
 
 
 def restore(mono: np.ndarray, color: np.ndarray, preset: str = "best", **options: Any) -> np.ndarray:

@@ -1,27 +1,70 @@
-"""Compiles the kernels, or loads them from Numba's cache, before the first real frame has to wait for them."""
+"""Compiles the kernels, or loads them from the cache, before the first frame has to wait for them."""
 
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
+from queue import Empty, SimpleQueue
 
-import cv2
-import numpy as np
+from pipeline.kernels.compiler import KERNELS
+from pipeline.kernels.pool import THREADS
 
-from pipeline.compose import compose
-from pipeline.raw.front import _encode_color
-from pipeline.restorer import Restorer
-
-
-def is_compiled(*, cameras: bool) -> bool:
-    """Whether the kernels seem to be in Numba's cache: those for 8-bit files, or all that cameras can need."""
-    pattern = "front._encode_color*.nbi" if cameras else "compose.*.nbi"
-    return any(Path((_encode_color if cameras else compose).stats.cache_path).glob(pattern))
+_MODULES = ("stages", "paper.blocks", "paper.rrdct", "paper.sampling", "paper.seeds")  # between them, every kernel
+_MOST_PROCESSES = 8  # each takes some 300 MB, and a second to start
 
 
-def warm_up(preset: str) -> None:
-    """Restores a few small, noisy frames, which between them reach every stage with every depth that cameras have."""
-    random = np.random.default_rng(0)
-    scene = cv2.resize(random.uniform(0.2, 0.8, (8, 8, 3)).astype(np.float32), (64, 64))
-    for dtype, linear in ((np.uint8, False), (np.uint16, True), (np.uint8, True)):
-        restorer, top = Restorer(preset, linear=linear, direction="right"), np.iinfo(dtype).max
-        for _ in range(2):
-            mono = scene.mean(axis=2) + random.normal(0, 0.03, scene.shape[:2])
-            restorer.restore((mono * top).astype(dtype), (scene[::2, ::2] * top).astype(dtype))
+def uncompiled(*, paper: bool) -> list[str]:
+    """The names of the kernels that are not in the cache. `paper` adds those that only that preset has."""
+    for module in _MODULES if paper else _MODULES[:1]:
+        import_module(f"pipeline.{module}")
+    return [name for name, kernel in KERNELS.items() if not kernel.is_compiled]
+
+
+def warm_up(names: list[str], on_compiled: Callable[[], None] = lambda: None) -> None:
+    """Compiles the named kernels on all cores, then loads every kernel. Numba compiles one at a time in a process."""
+    waiting: SimpleQueue[str] = SimpleQueue()
+    for name in names:
+        waiting.put(name)
+    helpers = (
+        min(THREADS, _MOST_PROCESSES, len(names) // 3) - 1 if all(KERNELS[name].can_cache for name in names) else 0
+    )
+    with ThreadPoolExecutor(max(helpers, 1)) as pool:
+        for _ in range(helpers):
+            pool.submit(_lead_helper, waiting, on_compiled)
+        while own := _next(waiting):
+            KERNELS[own].load()
+            on_compiled()
+    for kernel in KERNELS.values():  # with whatever a helper failed at
+        kernel.load()
+
+
+def _next(waiting: SimpleQueue[str]) -> str | None:
+    try:
+        return waiting.get_nowait()
+    except Empty:
+        return None
+
+
+def _lead_helper(waiting: SimpleQueue[str], on_compiled: Callable[[], None]) -> None:
+    """Hands another process one name after the other. It leaves each kernel in the cache."""
+    paths = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
+    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True, env=os.environ | {"PYTHONPATH": paths}
+    ) as helper:
+        assert helper.stdin and helper.stdout
+        while name := _next(waiting):
+            print(name, file=helper.stdin, flush=True)
+            if not helper.stdout.readline():
+                return
+            on_compiled()
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        import_module(line.partition(":")[0])
+        KERNELS[line.strip()].load()
+        print(flush=True)

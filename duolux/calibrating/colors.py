@@ -8,6 +8,7 @@ from calibration.model import Balance, Calibration
 from capture.files.images import IMAGE_SUFFIXES
 from capture.files.raw import RAW_SUFFIXES
 from capture.frames import ROLES, Frame, FramePair, Role
+from capture.pixels import demosaic
 from duolux.calibrated import exposure_ratio
 from duolux.calibrating.outcome import Outcome
 from duolux.calibrating.shots import Shots
@@ -15,12 +16,13 @@ from duolux.corrections import Corrections
 from duolux.developer import Developer
 from duolux.terminal import say
 from pipeline.options import Triple
-from pipeline.transfer import decode, full_scale
+from pipeline.sensor.curves import decode, full_scale
 
 
 def _light(calibration: Calibration, role: Role, frame: Frame) -> np.ndarray:
     corrections = Corrections(calibration, role, frame)
     image = corrections.decode(frame)
+    image = demosaic(image, frame) if corrections.bayer else image
     if role == "color" and image.ndim == 2:
         raise CalibrationError("The colour frames have one channel. Put mono first, or give --bayer for a mosaic.")
     values = image / np.float32(full_scale(image))

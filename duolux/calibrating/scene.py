@@ -14,7 +14,7 @@ from duolux.calibrated import map_scene
 from duolux.calibrating.outcome import Outcome
 from duolux.calibrating.shots import Shots
 from pipeline.geometry.alignment import Alignment
-from pipeline.geometry.features import fit_rigid, match_features
+from pipeline.geometry.features import fit_rows, match_features
 from pipeline.geometry.refine import fit_bend
 
 _LONG_SIDE = 1600
@@ -33,8 +33,8 @@ def _errors(alignment: Alignment, matches: np.ndarray) -> np.ndarray:
 
 
 def _fit(matches: np.ndarray, plain: Alignment, precision: float) -> Alignment | None:
-    rigid = fit_rigid(matches[:, :2], matches[:, 2:], 2 * precision, plain)
-    return rigid and replace(rigid, bend=fit_bend(_offsets(rigid, matches), rigid.size))
+    fitted = fit_rows(matches[:, :2], matches[:, 2:], 2 * precision, plain, bends=False)
+    return fitted and replace(fitted[0], bend=fit_bend(_offsets(fitted[0], matches), plain.size))
 
 
 def calibrate_scene(shots: Shots, outcome: Outcome, frames: int) -> None:

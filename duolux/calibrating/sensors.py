@@ -14,7 +14,7 @@ from duolux.calibrating.outcome import Outcome
 from duolux.calibrating.shots import Shots
 from duolux.errors import UsageError
 from duolux.terminal import say, warn
-from pipeline.transfer import decode
+from pipeline.sensor.curves import decode
 
 _MOST_SETTINGS = 24  # each keeps a few frames' worth of memory
 

@@ -49,8 +49,7 @@ def demo(
     settings.check()
     claim(picture, overwrite=overwrite)
     camera = {"driver": "simulated"}
-    # The scene is lit by white light, and is mostly red: a grey world would tint it.
-    rig = {"mono": camera, "color": camera, "sync": {"fps": 30}, "restore": {"white_balance": "off"}}
+    rig = {"mono": camera, "color": camera, "sync": {"fps": 30}}
     run_rig(RigConfig.model_validate(rig), None, settings, preset=preset, record=record, sinks=[Comparison(picture)])
     if picture.exists():
         say(f"Wrote {picture}")

@@ -47,7 +47,7 @@ def replay(
     from duolux.calibrations import calibration_text
     from duolux.launch import launch
     from duolux.outputs.folder import resume_index
-    from duolux.replaying import LEAD_IN, Replay, choose_range
+    from duolux.replaying import Replay, choose_range, lead_in
     from duolux.terminal import say
 
     options = shared.look(white_balance, tone) | shared.given(linear=linear or None, undistort=undistort or None)
@@ -80,7 +80,7 @@ def replay(
         return
     if not overwrite and (resumed := resume_index(output, settings.job or "")) is not None:
         say(f"Resuming at pair {resumed}.")
-        indexes = range(max(resumed - LEAD_IN, indexes.start), indexes.stop)
+        indexes = range(lead_in(resumed, indexes.start), indexes.stop)
     browsing = output is None and not no_preview
     linger = browsing and not (frames or duration or report)
     source = Playback(footage, indexes, paced=paced or browsing, seekable=browsing, linger=linger)

@@ -84,7 +84,7 @@ def restore(
         mono_noise=numbers("--mono-noise", mono_noise, 2),
         color_noise=numbers("--color-noise", color_noise, 2),
         denoise=not no_denoise,
-        temporal=not no_temporal,
+        temporal=not no_temporal and source.length != 1,
         candidates=candidates,
         valid_matches=valid_matches or (candidates if candidates <= 4 else round(candidates * 214 / 256)),
         sampling=sampling.lower(),

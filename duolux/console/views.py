@@ -61,13 +61,13 @@ class Views:
         after = to_eight_bits(_framed(restored.rgb, framing))
         if framing.view == "restored":
             return after
-        other = restored.color if framing.view == "wipe" else self._developer.restorer.confidence()
+        other = decode(restored.pair.color) if framing.view == "wipe" else self._developer.restorer.confidence()
         if framing.zoom:
             other = _framed(cv2.resize(other, restored.rgb.shape[1::-1]), framing)
         if framing.view == "confidence":
             trust = cv2.convertScaleAbs(cv2.resize(other, after.shape[1::-1]), alpha=255)
             return cv2.addWeighted(cv2.applyColorMap(trust, cv2.COLORMAP_VIRIDIS)[..., ::-1].copy(), 0.6, after, 0.4, 0)
-        wiped, edge = brightened(other, after), round(framing.wipe * after.shape[1])
+        wiped, edge = brightened(other, restored, after), round(framing.wipe * after.shape[1])
         wiped[:, edge:], wiped[:, max(edge - 1, 0) : edge + 1] = after[:, edge:], 255
         return wiped
 

@@ -1,10 +1,15 @@
 """A folder of PNGs, each named by its pair's index."""
 
+import os
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from duolux.outputs.guard import job_marker, written_frames
-from duolux.outputs.images import write_image
+from duolux.outputs.guard import job_marker, whole_file, written_frames
+from duolux.outputs.png import encode_png
 from duolux.protocols import Restored
+
+_ENCODERS = min(os.cpu_count() or 1, 4)
 
 
 def frame_path(folder: Path, index: int) -> Path:
@@ -27,6 +32,8 @@ class FolderOutput:
         self._marker = job_marker(path, job) if job else None
         self._overwrite = overwrite
         self._begun = False
+        self._encoders = ThreadPoolExecutor(_ENCODERS, "duolux-png")
+        self._waiting: deque[tuple[Path, Future[bytes]]] = deque()
 
     def begin(self) -> None:
         self.path.mkdir(parents=True, exist_ok=True)
@@ -43,11 +50,24 @@ class FolderOutput:
             self.begin()
         path = frame_path(self.path, restored.pair.index)
         if not path.exists():
-            write_image(path, restored.rgb)
+            self._waiting.append((path, self._encoders.submit(encode_png, restored.rgb)))
+        self._save(_ENCODERS - 1)
+
+    def _save(self, leave: int) -> None:
+        """In order, so that an interruption leaves no gap. Up to `leave` frames may still be being encoded."""
+        while self._waiting and (len(self._waiting) > leave or self._waiting[0][1].done()):
+            path, data = self._waiting.popleft()
+            try:
+                with whole_file(path) as partial:
+                    partial.write_bytes(data.result())
+            except OSError:
+                self._waiting.clear()
+                raise
 
     def finish(self) -> None:
         if self._marker:
             self._marker.unlink(missing_ok=True)
 
     def close(self) -> None:
-        pass
+        with self._encoders:
+            self._save(0)

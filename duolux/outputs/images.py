@@ -8,6 +8,7 @@ import numpy as np
 from capture.frames import Event
 from duolux.errors import UsageError
 from duolux.outputs.guard import whole_file
+from duolux.outputs.png import encode_png
 from duolux.protocols import Restored
 
 EIGHT_BIT_SUFFIXES = (".jpg", ".jpeg", ".bmp")
@@ -18,9 +19,10 @@ def to_eight_bits(image: np.ndarray) -> np.ndarray:
     return image if image.dtype == np.uint8 else cv2.convertScaleAbs(image, alpha=255 / 65535)
 
 
-def write_image(path: Path, image: np.ndarray) -> None:
-    """Write HxW or RGB pixels of uint8 or uint16, at their own depth where the format has it."""
-    suffix = path.suffix.lower()
+def encode_image(image: np.ndarray, suffix: str) -> bytes:
+    """HxW or RGB pixels of uint8 or uint16, at their own depth where the format has it."""
+    if suffix == ".png":
+        return encode_png(image)
     if suffix in EIGHT_BIT_SUFFIXES:
         image = to_eight_bits(image)
     if image.ndim == 3:
@@ -29,6 +31,11 @@ def write_image(path: Path, image: np.ndarray) -> None:
     encoded, data = cv2.imencode(suffix, image, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY] if "jp" in suffix else [])
     if not encoded:
         raise UsageError(f"A {image.shape[1]}x{image.shape[0]} picture does not fit a {suffix} file. Use .tif.")
+    return data.tobytes()
+
+
+def write_image(path: Path, image: np.ndarray) -> None:
+    data = encode_image(image, path.suffix.lower())
     with whole_file(path) as partial:
         partial.write_bytes(data)
 

@@ -10,6 +10,7 @@ from av.video.reformatter import VideoReformatter
 
 from capture.frames import Event
 from duolux.errors import UsageError
+from duolux.outputs import yuv
 from duolux.outputs.images import to_eight_bits
 from duolux.protocols import Restored
 
@@ -18,7 +19,7 @@ _BT709, _SRGB, _RGB, _LIMITED, _FULL = 1, 13, 0, 1, 2  # FFmpeg's codes for colo
 # Each half second is closed as a fragment or cluster of its own, and handed to the system at once.
 _MP4 = {"movflags": "empty_moov+default_base_moof", "frag_duration": "500000", "flush_packets": "1"}
 _MKV = {"cluster_time_limit": "500", "flush_packets": "1"}
-_H264 = {"crf": "17", "preset": "superfast", "tune": "zerolatency"}
+_H264 = {"crf": "17", "preset": "ultrafast", "tune": "zerolatency"}
 
 
 class VideoOutput:
@@ -83,13 +84,18 @@ class VideoOutput:
         self._encode(rgb, 0)
 
     def _encode(self, rgb: np.ndarray, since_first_ns: int) -> None:
-        rgb = rgb if self._lossless else to_eight_bits(rgb)
-        frame = av.VideoFrame.from_ndarray(rgb, format="rgb24" if rgb.dtype == np.uint8 else "rgb48le")
-        tags: dict[str, Any] = {} if self._lossless else {"dst_colorspace": "ITU709", "dst_color_range": "MPEG"}
-        frame = self._converter.reformat(frame, format=self._stream.codec_context.pix_fmt, **tags)
+        frame = self._converted(rgb)
         self._ticks = max(round(since_first_ns * _TICKS / 1e9), self._ticks + _TICKS // 1000)
         frame.pts, frame.time_base = self._ticks, Fraction(1, _TICKS)
         self._mux(self._container, frame)
+
+    def _converted(self, rgb: np.ndarray) -> av.VideoFrame:
+        if not self._lossless and yuv.fits(rgb):
+            return av.VideoFrame.from_ndarray(yuv.to_yuv(rgb), format="yuv420p")
+        rgb = rgb if self._lossless else to_eight_bits(rgb)
+        frame = av.VideoFrame.from_ndarray(rgb, format="rgb24" if rgb.dtype == np.uint8 else "rgb48le")
+        tags: dict[str, Any] = {} if self._lossless else {"dst_colorspace": "ITU709", "dst_color_range": "MPEG"}
+        return self._converter.reformat(frame, format=self._stream.codec_context.pix_fmt, **tags)
 
     def _mux(self, container: Any, frame: av.VideoFrame | None) -> None:
         for packet in self._stream.encode(frame):

@@ -19,11 +19,15 @@ def bend_terms(x: np.ndarray, y: np.ndarray, size: tuple[int, int]) -> np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """`base` is a 3x3 homography or an HxWx2 map. A cubic, `bend`, first moves each pixel across the rows."""
+    """`base` is a 3x3 homography or an HxWx2 map. A cubic, `bend`, first moves each pixel across the rows.
+
+    `barrel` moves it along them, by the cube of its distance from the centre. The rest is taken for disparity.
+    """
 
     size: tuple[int, int]  # of the mono frame: height, width
     base: np.ndarray
     bend: np.ndarray = field(default_factory=lambda: np.zeros(BEND_TERMS))
+    barrel: float = 0.0
 
     @classmethod
     def plain(cls, size: tuple[int, int], color_size: tuple[int, int]) -> "Alignment":
@@ -44,7 +48,8 @@ class Alignment:
 
     def locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Colour x, y (in a last axis) for 2-D arrays of mono x and y."""
-        x, y = np.broadcast_arrays(x, y + self.bend_at(x, y))
+        terms = bend_terms(x, y, self.size)
+        x, y = x + (terms[..., 6] + terms[..., 8]) * self.barrel, y + terms @ self.bend
         if self.base.ndim == 2:
             points = np.stack([x, y, np.ones_like(x)], axis=-1) @ self.base.T
             return points[..., :2] / points[..., 2:]

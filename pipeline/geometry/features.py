@@ -3,11 +3,14 @@
 import cv2
 import numpy as np
 
-from pipeline.geometry.alignment import Alignment
-from pipeline.transfer import full_scale
+from pipeline.geometry.alignment import BEND_TERMS, Alignment, bend_terms
 
 _LEAST_MATCHES = 12
 _TRIALS = 400
+_WORTH_BENDING = 1.04
+_THUMBNAIL = 128  # pixels
+_ZOOMS = np.geomspace(1 / 2.2, 2.2, 41)
+_LEAST_CORRELATION = 0.3
 
 
 def match_features(mono: np.ndarray, color: np.ndarray, long_side: int = 640) -> tuple[np.ndarray, np.ndarray, float]:
@@ -19,8 +22,8 @@ def match_features(mono: np.ndarray, color: np.ndarray, long_side: int = 640) ->
         size = np.maximum(np.rint(np.array(image.shape[1::-1]) * side / max(image.shape[:2])), 1).astype(int)
         shrinks = size[0] < image.shape[1]
         small = cv2.resize(image, size.tolist(), interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_CUBIC)
-        grey = (small if small.ndim == 2 else small.mean(axis=2)) / full_scale(image)
-        grey = np.clip((grey - grey.mean()) * 55 / (grey.std() + 1e-3) + 128, 0, 255).astype(np.uint8)
+        grey = small if small.ndim == 2 else small.mean(axis=2)
+        grey = np.clip((grey - grey.mean()) * 55 / (grey.std() + 0.25) + 128, 0, 255).astype(np.uint8)
         keys, described = sift.detectAndCompute(grey, None) if min(size) >= 16 else ((), None)
         if len(keys) < _LEAST_MATCHES:
             return np.empty((0, 2)), np.empty((0, 2)), 1.0
@@ -31,30 +34,86 @@ def match_features(mono: np.ndarray, color: np.ndarray, long_side: int = 640) ->
     return points[0][good[:, 0]], points[1][good[:, 1]], max(mono.shape) / side
 
 
-def fit_rigid(mono: np.ndarray, color: np.ndarray, precision: float, plain: Alignment) -> Alignment | None:
-    """Roll, zoom and shift that put matched points on the same rows; None where too few agree.
+def fit_rows(
+    mono: np.ndarray, color: np.ndarray, precision: float, plain: Alignment, *, bends: bool
+) -> tuple[Alignment, float] | None:
+    """The alignment that puts matched points on the same rows, and how many agree; None where too few do.
 
-    Only the rows tell: along them, a zoom or a shear cannot be told from a slanted scene.
+    It has a roll, a zoom and a shift, and with `bends` a difference in distortion. Only the rows tell: along them, a
+    zoom or a shear cannot be told from a slanted scene.
     """
     if len(mono) < _LEAST_MATCHES:
         return None
     centre = (np.array(plain.size[::-1]) - 1) / 2
     ones = np.ones((len(mono), 1))
     seen = np.hstack([(np.hstack([color, ones]) @ np.linalg.inv(plain.base).T)[:, :2] - centre, ones])
-    columns, rows = (mono - centre).T
-    trios = np.random.default_rng(0).integers(len(mono), size=(_TRIALS, 3))
-    models = (np.linalg.pinv(seen[trios]) @ rows[trios][..., None])[..., 0]
-    model = models[np.minimum(np.abs(models @ seen.T - rows), 2 * precision).sum(axis=1).argmin()]
-    for _ in range(3):
-        agree = np.abs(seen @ model - rows) < 1.5 * precision
-        if agree.sum() < _LEAST_MATCHES:
-            return None
-        model = np.linalg.lstsq(seen[agree], rows[agree], rcond=None)[0]
-    sine, cosine, down = model
-    if not 0.3 < np.hypot(sine, cosine) < 3:
+    (columns, rows), terms = (mono - centre).T, bend_terms(mono[:, 0], mono[:, 1], plain.size)
+    model, support = _consensus(seen, rows, precision)
+    bend, barrel = np.zeros(BEND_TERMS), 0.0
+    if bends:
+        radial = -(terms[:, 7] + terms[:, 9])[:, None]
+        for extra in (radial, np.hstack([radial, -terms[:, 3:6]])):  # then a keystone and an off-centre lens too
+            bent, more = _consensus(np.hstack([seen, extra]), rows, precision, model)
+            if more > _WORTH_BENDING * support + 2 * extra.shape[1]:
+                model, support, barrel = bent, more, float(bent[3])
+                bend[[7, 9]], bend[3 : len(bent) - 1] = barrel, bent[4:]
+    sine, cosine, down = model[:3]
+    if support < _LEAST_MATCHES / 2 or not 0.3 < np.hypot(sine, cosine) < 3:
         return None
-    offset = np.median((columns - seen @ (cosine, -sine, 0))[agree])
+    agree = np.abs(seen @ model[:3] - terms @ bend - rows) < 2 * precision
+    offset = np.median((columns + barrel * (terms[:, 6] + terms[:, 8]) - seen @ (cosine, -sine, 0))[agree])
     right = offset if abs(offset) > 0.15 * plain.size[1] else 0  # a small offset is disparity
     to_centre = np.array([[1, 0, -centre[0]], [0, 1, -centre[1]], [0, 0, 1]])
     rigid = np.linalg.inv(to_centre) @ np.array([[cosine, -sine, right], [sine, cosine, down], [0, 0, 1]]) @ to_centre
-    return Alignment(plain.size, plain.base @ np.linalg.inv(rigid))
+    return Alignment(plain.size, plain.base @ np.linalg.inv(rigid), bend, barrel), support
+
+
+def _consensus(
+    terms: np.ndarray, rows: np.ndarray, precision: float, start: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
+    """RANSAC for rows = terms . model. A point supports it by how closely it fits."""
+
+    def support(errors: np.ndarray) -> np.ndarray:
+        return np.maximum(1 - np.abs(errors) / (2 * precision), 0).sum(axis=-1)
+
+    count = terms.shape[1]
+    picks = np.random.default_rng(0).integers(len(rows), size=(_TRIALS, count))
+    models = (np.linalg.pinv(terms[picks]) @ rows[picks][..., None])[..., 0]
+    if start is not None:
+        models[0] = np.pad(start, (0, count - len(start)))
+    model = models[support(np.einsum("mt,pt->mp", models, terms) - rows).argmax()]
+    for _ in range(4):
+        agree = np.abs(terms @ model - rows) < 1.5 * precision
+        if agree.sum() < _LEAST_MATCHES:
+            return model, 0.0
+        model = np.linalg.lstsq(terms[agree], rows[agree], rcond=None)[0]
+    return model, float(support(terms @ model - rows))
+
+
+def correlate_views(mono: np.ndarray, color: np.ndarray, plain: Alignment) -> Alignment | None:
+    """The zoom and shift at which thumbnails of the frames look most alike. It works in the dark."""
+    width = _THUMBNAIL * mono.shape[1] // max(mono.shape)
+    fixed, best, found = _contrast(mono, width), _LEAST_CORRELATION, None
+    for zoom in _ZOOMS if min(*fixed.shape, *color.shape) >= 16 else ():
+        other = _contrast(color, round(width / zoom))
+        # The middle of the narrower view is sought in the wider one.
+        narrow, wide = (other, fixed) if zoom >= 1 else (fixed, other)
+        top, left = ((own - int(0.7 * min(own, room))) // 2 for own, room in zip(narrow.shape, wide.shape, strict=True))
+        _, score, _, (x, y) = cv2.minMaxLoc(
+            cv2.matchTemplate(wide, narrow[top : -top or None, left : -left or None], cv2.TM_CCOEFF_NORMED)
+        )
+        if score > best:
+            best, found = score, (other.shape, np.array([left - x, top - y]) * (1 if zoom >= 1 else -1))
+    if found is None:
+        return None
+    color_size = 2 * (plain.base @ (*((np.array(plain.size[::-1]) - 1) / 2), 1))[:2] + 1
+    into, out_of = np.array(fixed.shape[::-1]) / plain.size[::-1], color_size / found[0][::-1]
+    (across, down), (right, lower) = into * out_of, (0.5 * into + found[1]) * out_of - 0.5
+    return Alignment(plain.size, np.array([[across, 0, right], [0, down, lower], [0, 0, 1]]))
+
+
+def _contrast(plane: np.ndarray, width: int) -> np.ndarray:
+    size = max(width, 4), max(round(width * len(plane) / plane.shape[1]), 4)
+    small = cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
+    detail = cv2.GaussianBlur(small, (0, 0), 0.8) - cv2.GaussianBlur(small, (0, 0), 4)
+    return detail / (np.abs(detail) + np.abs(detail).mean() + np.float32(0.1))

@@ -1,38 +1,48 @@
 """A coarse match over a wide range: how well an alignment explains a pair, and which disparities the scene holds."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from pipeline.coloring.contrast import Likeness, features
+from pipeline.coloring.match import match
 from pipeline.geometry.alignment import Alignment
-from pipeline.geometry.warp import Warp
-from pipeline.match import match
-from pipeline.photometry import Photometry
-from pipeline.planes import Buffers, canvas_shape, pyramid, unpack_mono
-from pipeline.transfer import full_scale
+from pipeline.geometry.warp import Canvas, Geometry, Warp
+from pipeline.kernels.compiler import f32
+from pipeline.kernels.planes import Buffers
+from pipeline.kernels.samples import middle
+from pipeline.sensor.photometry import Photometry
+from pipeline.sensor.views import Views
 
-_LONG_SIDE = 400
+_LONG_SIDE, _LEAST_SIDE = 400, 140  # pixels: above which a frame is halved, and above which noise may halve it
 _REACH = 0.25  # of the frame's long side, to either side
 _CELL = 4
-_OUTLIER_LEVELS = 12
-_DISTINCT = 0.5  # a sure match costs less than this share of its cell's mean over all shifts
+DISTINCT = 0.55  # a sure match costs less than this share of its cell's mean over all shifts
+_UNSEEN_COST = 0.9  # over so wide a range, leaving the frame must not be cheap
 _TEXTURE = 1.0  # levels a pixel; an even area matches anywhere
 _LEAST_SHARE = 0.01  # of all sure cells, for a group of disparities
 _NEAR_MARGIN = 0.15  # of the range: near things are often thin, plain or half out of view, and so are missed
 _LEAST_REGION = 6  # cells; smaller islands of like disparity are taken for chance
-
-Guess = Callable[[np.ndarray, np.ndarray], list[Photometry]]  # from a mono and a colour frame
+_LEAST_VIEW = 0.1  # of the mono frame; a smaller overlap can match by chance
+_FINE, _BROAD = (2, 8), (5, 15)  # the sides of the two means whose difference is a band of detail
+_UNRELATED_FIT, _UNRELATED_BROAD_FIT = 0.3, 0.45  # a little over what unrelated scenes reach
+_LEAST_DETAIL = 1.5  # levels
+_CLEAR_LEVELS = 8.0  # with more noise than this, a coarser survey sees more
 
 
 class Survey(NamedTuple):
-    fit: float  # 0..1: how distinct the matches are. It compares one alignment from frame to frame
-    error: float  # levels left after matching. It compares alignments, whatever their axis
+    fit: float  # the correlation of the matched frames' detail, where both cameras see
+    broad_fit: float  # the same for broader shapes, which noise does not hide
+    detail: float  # levels: the broad detail of the frame that has more, which noise cannot feign
     disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
     median: float
-    photometry: Photometry
+
+    @property
+    def is_hopeless(self) -> bool:
+        """There is something to match, and it does not match."""
+        return self.fit < _UNRELATED_FIT and self.broad_fit < _UNRELATED_BROAD_FIT and self.detail > _LEAST_DETAIL
 
 
 class Surveyor:
@@ -40,55 +50,67 @@ class Surveyor:
         self._buffers = Buffers()
         self._warp: Warp | None = None
 
-    def survey(self, mono: np.ndarray, color: np.ndarray, alignment: Alignment, guess: Guess) -> Survey:
-        """The survey under the guess that fits best."""
-        warp = self._warp
-        if warp is None or warp.alignment is not alignment:
-            level = max(
-                0, math.ceil(math.log2(max(mono.shape) / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1
-            )
-            reach = _REACH * max(mono.shape)
-            warp = self._warp = Warp(alignment, color.shape[:2], level, (-reach, reach))
-        plane = self._buffers("mono", (1, *canvas_shape(mono.shape)))
-        unpack_mono(mono, 255 / full_scale(mono), plane[0])
-        small = pyramid(plane, warp.level, self._buffers, "mono")[-1][0]
-        warped = warp.apply(color, cv2.INTER_LINEAR)
-        left = warp.origin - warp.left
-        guesses = guess(
-            mono, warped[: warp.size[0], left : left + warp.size[1]]
-        )  # from the field of view that they share
-        return min((self._match(small, warped, warp, each) for each in guesses), key=lambda survey: survey.error)
-
-    def _match(self, small: np.ndarray, warped: np.ndarray, warp: Warp, photometry: Photometry) -> Survey:
-        luma = warp.planes(warped, photometry, self._buffers)[0]
-        matches = match(small, luma, warp.seen, shifts=warp.shifts, cell=_CELL, noise=2.0, buffers=self._buffers)
+    def survey(self, views: Views, alignment: Alignment, stacked: bool, sigma: float, offset: float = 0.0) -> Survey:
+        """`sigma` is the noise of a colour pixel, in levels."""
+        warp, side = self._warp, max(alignment.size)
+        level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
+        while (noise := sigma / max(alignment.zoom * 2**level, 1)) > _CLEAR_LEVELS and side >> level > _LEAST_SIDE:
+            level += 1
+        if warp is None or warp.geometry.alignment is not alignment or warp.level != level:
+            geometry = Geometry(alignment, stacked, (-_REACH * side, _REACH * side))
+            warp = self._warp = Warp(geometry, level, least_halvings=bool(views.pair.color.bayer))
+        scale, buffers = views.scale, self._buffers
+        mono, canvas = warp.geometry.turn(views.mono(level)), warp.apply(views.color(warp.halvings), buffers, offset)
+        likeness = Likeness(max(noise * 0.6, 1.5), scale.ceiling, Photometry())
+        both = features(mono, likeness, buffers, "mono"), features(canvas.planes[0], likeness, buffers, "colour")
+        matches = match(
+            mono, both, canvas.seen, likeness, shifts=warp.shifts, cell=_CELL, buffers=buffers, unseen=_UNSEEN_COST
+        )
 
         whole = np.clip(np.rint(matches.shift), 0, warp.shifts - 1).astype(np.int16)
         best = matches.costs[np.arange(whole.size), whole.ravel()]
-        typical = matches.costs[:, ::5].mean(axis=1)
-        relative = ((best + 16) / (typical + 16)).reshape(whole.shape)
+        relative = ((best + 16) / (matches.costs[:, ::5].mean(axis=1, dtype=f32) + 16)).reshape(whole.shape)
         inside = np.s_[: max(1, warp.size[0] // _CELL), : max(1, warp.size[1] // _CELL)]
-        fit = float(np.maximum(1 - relative[inside], 0).mean())
-        error = _matched_error(small, luma, matches.shift, warp.size)
-        texture = cv2.resize(np.abs(np.diff(small, axis=1)), whole.shape[::-1], interpolation=cv2.INTER_AREA)
-        is_sure = (relative < _DISTINCT) & (matches.visible > 0.5) & (texture > _TEXTURE)
+        texture = cv2.resize(cv2.absdiff(mono, np.roll(mono, 1, 1)), whole.shape[::-1], interpolation=cv2.INTER_AREA)
+        is_sure = (relative < DISTINCT + min(0.02 * noise, 0.2)) & (matches.visible > 0.5) & (texture > _TEXTURE)
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
-        found = (warp.origin - sure[sure >= 0].astype(float)) * 2**warp.level
-        if not found.size:
-            return Survey(fit, error, None, 0.0, photometry)
-        # Repeated patterns also match far from the rest of the scene, but only in small patches.
-        values, counts = np.unique(found, return_counts=True)
-        cluster = np.concatenate([[0], np.cumsum(np.diff(values) > (0.03 * max(warp.size) + 1) * 2**warp.level)])
-        values = values[np.bincount(cluster, counts)[cluster] >= _LEAST_SHARE * found.size]
-        median, near = float(np.median(found)), _NEAR_MARGIN * np.ptp(values)
-        least, most = values[0] - 2**warp.level - near * (median < 0), values[-1] + 2**warp.level + near * (median >= 0)
-        return Survey(fit, error, (float(least), float(most)), median, photometry)
+        fit = _fit(np.minimum(mono, likeness.ceiling), canvas, matches.shift, warp.size)
+        return Survey(*fit, *_range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level))
 
 
-def _matched_error(mono: np.ndarray, luma: np.ndarray, shift: np.ndarray, size: tuple[int, int]) -> float:
-    y, x = np.indices(mono.shape, np.float32)
-    matched = cv2.remap(luma, x + cv2.resize(shift, mono.shape[::-1]), y, cv2.INTER_LINEAR)
-    error = cv2.blur(mono - matched, (2, 2))[: size[0], : size[1]]
-    error -= cv2.blur(error, (15, 15))  # λ and the response are still guesses
-    return float(np.sqrt(np.minimum(error * error, _OUTLIER_LEVELS**2).mean()))
+def _range(found: np.ndarray, side: int, pixel: int) -> tuple[tuple[float, float] | None, float]:
+    if not found.size:
+        return None, 0.0
+    # Repeated patterns also match far from the rest of the scene, but only in small patches.
+    values, counts = np.unique(found, return_counts=True)
+    cluster = np.concatenate([[0], np.cumsum(np.diff(values) > 0.03 * side + 1)])
+    values = values[np.bincount(cluster, counts)[cluster] >= _LEAST_SHARE * found.size]
+    median, near = middle(found), _NEAR_MARGIN * np.ptp(values)
+    least, most = values[0] - 1 - near * (median < 0), values[-1] + 1 + near * (median >= 0)
+    return (float(least * pixel), float(most * pixel)), median * pixel
+
+
+def _fit(mono: np.ndarray, canvas: Canvas, shift: np.ndarray, size: tuple[int, int]) -> tuple[float, float, float]:
+    y, x = np.indices(size, f32)
+    x += cv2.resize(shift, mono.shape[::-1])[: size[0], : size[1]]
+    first, stop, usual = canvas.seen[: size[0], :1], canvas.seen[: size[0], 1:], np.arange(size[1]) + middle(shift)
+    seen = (x >= first) & (x < stop) & (usual >= first) & (usual < stop)
+    planes = (
+        mono[: size[0], : size[1]],
+        cv2.remap(canvas.planes[0], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE),
+    )
+    fine, broad = (_correlation(planes, seen, *sides) for sides in (_FINE, _BROAD))
+    detail = max(cv2.mean(np.abs(_band(plane, *_BROAD)))[0] for plane in (planes[0], canvas.planes[0, : size[0]]))
+    overlap = min(float(seen.mean()) / _LEAST_VIEW, 1)
+    return fine * overlap, broad * overlap, detail
+
+
+def _band(plane: np.ndarray, narrow: int, wide: int) -> np.ndarray:
+    return cv2.blur(plane, (narrow, narrow)) - cv2.blur(plane, (wide, wide))
+
+
+def _correlation(planes: tuple[np.ndarray, np.ndarray], seen: np.ndarray, narrow: int, wide: int) -> float:
+    bands = (_band(plane, narrow, wide) for plane in planes)
+    first, second = (band / (np.abs(band) + f32(8)) * seen for band in bands)  # a few strong edges do not decide
+    return float((first * second).sum() / (cv2.norm(first) * cv2.norm(second) + 1e-6))

@@ -1,81 +1,159 @@
 """Brings the colour frame onto the mono frame's rows, at a working resolution and with room for the disparity."""
 
 import math
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from pipeline.geometry.alignment import Alignment
-from pipeline.match import SHIFT_GROUP
-from pipeline.noise import SILENCE, Spectrum
-from pipeline.photometry import Photometry
-from pipeline.planes import Buffers, canvas_shape, round_up, unpack_color
-from pipeline.transfer import full_scale
+from pipeline.kernels.access import load, load_4, load_one, store
+from pipeline.kernels.compiler import Indices, Line, Plane, Stack, Work, f32, formula
+from pipeline.kernels.lanes import RUN, clamp, deal_4, fold, lesser, run_of
+from pipeline.kernels.planes import Buffers, canvas_shape, cubic, halved_size, round_up
+from pipeline.kernels.pool import share, shared_kernel
+from pipeline.sensor.levels import MARGIN, ColorLevels
 
-CLIPPED_EXCESS = 0.9  # how far past the limit a clipped sample lies on average, in the luma's standard deviations
 _LATTICE = 8  # the map is worked out at every eighth pixel and interpolated
+_PHASES = 32
+_EVEN = np.zeros(4)
+_TAPS = np.array([cubic.py_func(f32(phase / _PHASES)) for phase in range(_PHASES)], f32).repeat(4, axis=1)
+
+
+class Geometry(NamedTuple):
+    """A rig whose cameras are `stacked` is described with both frames transposed, so that parallax runs along rows."""
+
+    alignment: Alignment
+    stacked: bool
+    disparity: tuple[float, float]  # in mono pixels
+
+    def turn(self, plane: np.ndarray) -> np.ndarray:
+        return cv2.transpose(plane) if self.stacked else plane
+
+
+class Canvas(NamedTuple):
+    planes: np.ndarray  # luma, u and v
+    seen: np.ndarray  # each row's first and one past its last column that the colour camera sees
 
 
 class Warp:
     """On the colour canvas, mono column x at disparity d lies at column x + origin - d, all in working pixels."""
 
-    def __init__(
-        self, alignment: Alignment, color_size: tuple[int, int], level: int, disparity: tuple[float, float]
-    ) -> None:
-        self.alignment, self.level, self.disparity = alignment, level, disparity
-        scale = 2**level
-        self.size = (-(-alignment.size[0] // scale), -(-alignment.size[1] // scale))
-        least, most = math.floor(disparity[0] / scale), math.ceil(disparity[1] / scale)
-        self.shifts = round_up(most - least + 3, SHIFT_GROUP)
+    def __init__(self, geometry: Geometry, level: int, *, least_halvings: int = 0) -> None:
+        self.geometry, self.level, self.least_halvings = geometry, level, least_halvings
+        alignment, scale = geometry.alignment, 2**level
+        self.size = halved_size(alignment.size, level)
+        least, most = math.floor(geometry.disparity[0] / scale), math.ceil(geometry.disparity[1] / scale)
+        self.shifts = round_up(most - least + 3, RUN)
         self.origin = most + (self.shifts - 1 - (most - least)) // 2
         height, width = canvas_shape(alignment.size, level)
-        self.shape = (height, width + self.shifts + SHIFT_GROUP)
+        self.shape = (height, width + self.shifts + RUN)
         # Interpolation alone would alias, and waste light, on a frame that is much finer than the canvas.
-        self._halvings = max(math.floor(math.log2(alignment.zoom * scale) + 0.4), 0)
-        self._source_size = (-(-color_size[0] >> self._halvings), -(-color_size[1] >> self._halvings))
+        self.halvings = max(math.floor(math.log2(alignment.zoom * scale) + 0.4), least_halvings)
 
         x, y = ((np.arange(-1, length // _LATTICE + 1) + 0.5) * _LATTICE - 0.5 for length in self.shape[::-1])
         lattice = alignment.locate((x[None] - self.origin + 0.5) * scale - 0.5, (y[:, None] + 0.5) * scale - 0.5)
-        lattice = (lattice + 0.5) / 2**self._halvings - 0.5
-        straight = np.dstack(np.meshgrid(x - self.origin, y))
-        self._map: np.ndarray | None = None
-        self.seen = np.tile([self.origin, self.origin + self._source_size[1]], (height, 1))
-        if np.abs(lattice - straight).max() > 0.05:
-            dense = cv2.resize(lattice.astype("f4"), None, fx=_LATTICE, fy=_LATTICE)[
-                _LATTICE:-_LATTICE, _LATTICE:-_LATTICE
-            ]
-            self._map = np.ascontiguousarray(dense)
-            inside = cv2.inRange(dense, (-1.0, -1.0), (float(self._source_size[1]), float(self._source_size[0]))) > 0
-            first = inside.argmax(axis=1)
-            self.seen = np.stack([first, first + inside.sum(axis=1)], axis=1)
+        lattice = (lattice + 0.5) / 2**self.halvings - 0.5
+        self.resamples = bool(np.abs(lattice - np.dstack(np.meshgrid(x - self.origin, y))).max() > 0.05)
+        self._lattice = np.ascontiguousarray(np.moveaxis(lattice[..., :: -1 if geometry.stacked else 1], 2, 0), f32)
+        columns, rows = (
+            np.arange(self.shape[1], dtype=f32) - f32(self.origin - (least + most) / 2),
+            np.arange(height, dtype=f32),
+        )
+        self._places = np.clip(columns * 2 / self.size[1] - 1, -1, 1), rows * 2 / self.size[0] - 1
+        middle = self._lattice[:, len(y) // 2 - 1 : len(y) // 2 + 1, len(x) // 2]
+        self._down = (middle[:, 1] - middle[:, 0]) / (_LATTICE * scale)  # for a step of one mono row
 
-    @property
-    def resamples(self) -> bool:
-        return self._map is not None
+    def dense_map(self) -> list[np.ndarray]:
+        """x and y in the colour frame, after its halvings."""
+        inside = np.s_[_LATTICE:-_LATTICE, _LATTICE:-_LATTICE]
+        return [cv2.resize(axis, None, fx=_LATTICE, fy=_LATTICE)[inside].copy() for axis in self._lattice]
 
-    @property
-    def left(self) -> int:
-        """The canvas column at which the picture from `apply` starts."""
-        return 0 if self.resamples else max(self.origin, 0)
+    def apply(self, color: ColorLevels, buffers: Buffers, offset: float = 0.0, shading: np.ndarray = _EVEN) -> Canvas:
+        """`offset` moves the frame across the rows, in mono pixels. `shading` is as in `Photometry`."""
+        canvas = Canvas(buffers("canvas", (3, *self.shape)), buffers("seen", (self.shape[0], 2), np.int64))
+        is_plain = not (self.resamples or self.geometry.stacked or offset)
+        right, down = self._down * offset
+        in_x, in_y, in_xx, in_yy = (shading / 2).astype(f32)  # levels go with the root of light
+        x, y = self._places
+        gains = np.exp(x * (in_x + in_xx * x) - in_xx / 3), np.exp(y * (in_y + in_yy * y) - in_yy / 3)
+        scratch = 3, 4 * self.shape[1]
+        _warp(
+            self.shape[0],
+            color.pixels,
+            *color.size,
+            self._lattice,
+            right,
+            down,
+            _TAPS,
+            is_plain,
+            *gains,
+            *canvas,
+            scratch=scratch,
+        )
+        return canvas
 
-    def apply(self, color: np.ndarray, interpolation: int = cv2.INTER_CUBIC) -> np.ndarray:
-        """A frame that is aligned already comes back untouched."""
-        for _ in range(self._halvings):
-            if len(color) % 2 or color.shape[1] % 2:
-                color = cv2.copyMakeBorder(color, 0, len(color) % 2, 0, color.shape[1] % 2, cv2.BORDER_REPLICATE)
-            color = cv2.resize(color, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-        if self._map is None:
-            return np.ascontiguousarray(color[:, max(-self.origin, 0) : self.shape[1] - self.origin])
-        return cv2.remap(color, self._map, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
-    def planes(
-        self, warped: np.ndarray, photometry: Photometry, buffers: Buffers, noise: Spectrum = SILENCE
-    ) -> np.ndarray:
-        """Luma, u and v on the canvas."""
-        excess = np.minimum(CLIPPED_EXCESS * noise.sigma * np.sqrt(noise.by_level[[0, 255]]), 25)
-        beyond = -float(excess[0]), 255 + float(excess[1])
-        planes = buffers("colour", (3, *self.shape))
-        gains = photometry.row_gains(self.shape[0], self.size, self.origin)
-        rows, tone = warped.reshape(len(warped), -1), tuple(map(float, photometry.tone))
-        unpack_color(rows, 255 / full_scale(warped), self.left, photometry.shares, gains, tone, beyond, planes)
-        return planes
+@formula
+def _deal(pixels: Any, gain: Any, planes: np.ndarray, y: int, x: int) -> None:
+    luma, u, v, _ = deal_4(pixels)
+    store(luma * gain, planes, 0, y, x)
+    store(u * gain, planes, 1, y, x)
+    store(v * gain, planes, 2, y, x)
+
+
+@shared_kernel
+def _warp(
+    work: Work,
+    lines: Plane,
+    pixels: Plane,
+    height: int,
+    width: int,
+    lattice: Stack,
+    right: float,
+    down: float,
+    taps: Plane,
+    is_plain: bool,
+    by_column: Line,
+    by_row: Line,
+    planes: Stack,
+    seen: Indices,
+) -> None:
+    """Bicubic. Four pixels of four channels fill a run, so one multiplication weighs a row of taps."""
+    columns = planes.shape[2]
+    for y in share(work):
+        row, lower = (y + _LATTICE // 2) // _LATTICE, (f32((y + _LATTICE // 2) % _LATTICE) + f32(0.5)) / f32(_LATTICE)
+        for axis in range(2):
+            for knot in range(lattice.shape[2]):
+                above = lattice[axis, row, knot]
+                lines[1 + axis, knot] = (
+                    above + (lattice[axis, row + 1, knot] - above) * lower + (down if axis else right)
+                )
+        if is_plain:
+            start = round(lines[1, 0] + f32(_LATTICE / 2 + 0.5))
+            seen[y, 0], seen[y, 1] = (-start, width - start) if y < height else (0, 0)
+            for x in range(0, columns, RUN):
+                at = clamp(x + start, -RUN, width)
+                found = load_4(pixels, lesser(y, height) + 1, 4 * (at + MARGIN))
+                _deal(found, load(by_column, x) * by_row[y], planes, y, x)
+            continue
+        first, count = columns, 0
+        for x in range(columns):
+            knot, along = (
+                (x + _LATTICE // 2) // _LATTICE,
+                (f32((x + _LATTICE // 2) % _LATTICE) + f32(0.5)) / f32(_LATTICE),
+            )
+            left = load_one(lines, 1, knot) * (f32(1) - along) + load_one(lines, 1, knot + 1) * along
+            top = load_one(lines, 2, knot) * (f32(1) - along) + load_one(lines, 2, knot + 1) * along
+            if (left > -1) & (left < f32(width)) & (top > -1) & (top < f32(height)):
+                first, count = lesser(first, x), count + 1
+            i = int(clamp(top, 0, f32(height - 1)) * f32(_PHASES) + f32(0.5))
+            j = int(clamp(left, 0, f32(width - 1)) * f32(_PHASES) + f32(0.5))
+            sums = run_of(0)
+            for tap in range(4):
+                source = load(pixels, i // _PHASES + tap, 4 * (j // _PHASES + MARGIN - 1))
+                sums += source * load_one(taps, i % _PHASES, 4 * tap)
+            store(fold(fold(sums * load(taps, j % _PHASES, 0))), lines, 0, 4 * x)
+        seen[y, 0], seen[y, 1] = first, first + count
+        for x in range(0, columns, RUN):
+            _deal(load_4(lines, 0, 4 * x), load(by_column, x) * by_row[y], planes, y, x)

@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
+from pipeline.denoising.noise import LEVELS, Spectrum, estimate_noise
 from pipeline.geometry.warp import Warp
-from pipeline.noise import Spectrum, estimate_noise, level_variances
+from pipeline.kernels.compiler import f32
 from pipeline.options import Options
 from pipeline.paper.blocks import Candidates, gather_candidates
 from pipeline.paper.jnd import jnd
@@ -12,9 +13,10 @@ from pipeline.paper.levin import propagate_hints
 from pipeline.paper.rrdct import rrdct
 from pipeline.paper.sampling import sample_patches
 from pipeline.paper.seeds import plant_seeds
-from pipeline.photometry import KNOWN_RESPONSES
-from pipeline.pictures import stage_pictures
-from pipeline.transfer import decode, encode, f32, full_scale
+from pipeline.rendering.pictures import stage_pictures
+from pipeline.sensor.curves import decode, encode
+from pipeline.sensor.levels import halved
+from pipeline.sensor.photometry import KNOWN_RESPONSES
 
 _CLEAN_SIGMA = 2.0  # levels; a colour frame with less noise is not denoised
 _XYZ_FROM_RGB = np.array([[0.412453, 0.357580, 0.180423], KNOWN_RESPONSES[0], [0.019334, 0.119193, 0.950227]])
@@ -29,28 +31,33 @@ def to_lab(light: np.ndarray) -> np.ndarray:
     return np.where(xyz > _KNEE**3, np.cbrt(xyz), xyz / (3 * _KNEE**2) + 4 / 29) @ _LAB_FROM_ROOTS.T - _LAB_OFFSET
 
 
-def _to_rgb(lightness: np.ndarray, chroma: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def _to_rgb(lightness: np.ndarray, chroma: np.ndarray) -> np.ndarray:
     roots = (np.dstack([lightness, chroma]) + _LAB_OFFSET) @ np.linalg.inv(_LAB_FROM_ROOTS).T
     xyz = np.where(roots > _KNEE, roots**3, (roots - 4 / 29) * 3 * _KNEE**2)
-    rgb = encode(np.clip(xyz @ np.linalg.inv(_RELATIVE_XYZ).T, 0, 1))
-    return (rgb if dtype.kind == "f" else np.rint(rgb * np.iinfo(dtype).max)).astype(dtype)
+    return encode(np.clip(xyz @ np.linalg.inv(_RELATIVE_XYZ).T, 0, 1))
+
+
+def _warped(levels: np.ndarray, warp: Warp) -> tuple[np.ndarray, np.ndarray]:
+    """The colour frame on the warp's canvas, and where that is real."""
+    levels = halved(levels, warp.halvings)
+    x, y = warp.dense_map()
+    seen = (x > -1) & (x < levels.shape[1]) & (y > -1) & (y < len(levels))
+    return cv2.remap(levels, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE), seen
 
 
 def first_estimate(
     mono: np.ndarray, color: np.ndarray, warp: Warp, gain: float, options: Options
 ) -> tuple[np.ndarray, Candidates]:
-    """The mono frame's lightness, and its colour candidates."""
-    levels = color * f32(255 / full_scale(color))
-    measured = estimate_noise(levels[..., 1], levels.shape)
-    noise = Spectrum.white(level_variances(options.color_noise), 128) if options.color_noise else measured
-    if options.denoise and noise.sigma > _CLEAN_SIGMA:
+    """The mono frame's lightness, and its colour candidates. Both frames are float32 sRGB in 0..1."""
+    levels = color * f32(255)
+    noise = estimate_noise(levels[..., 1], levels.shape, 260)
+    if given := options.color_noise:
+        noise = Spectrum.white(given.alpha * LEVELS * 255 + given.variance * 255**2, 128)
+    if options.denoise and noise.sigmas[0] > _CLEAN_SIGMA:
         levels = rrdct(levels, noise)
-    warped = warp.apply(levels, cv2.INTER_CUBIC)
-    room = ((0, max(warp.shape[0] - len(warped), 0)), (warp.left, warp.shape[1] - warp.left - warped.shape[1]), (0, 0))
-    lab = to_lab(np.clip(decode(np.pad(warped, room, "edge") / f32(255)) * f32(gain), 0, 1))
-    columns = np.arange(warp.shape[1])
-    seen = (warp.seen[:, :1] <= columns) & (columns < warp.seen[:, 1:])
-    lightness = to_lab(np.repeat(decode(mono / f32(full_scale(mono)))[..., None], 3, axis=2))[..., 0].copy()
+    warped, seen = _warped(levels, warp)
+    lab = to_lab(np.clip(decode(warped / f32(255)) * f32(gain), 0, 1))
+    lightness = to_lab(np.repeat(decode(mono)[..., None], 3, axis=2))[..., 0].copy()
     corners = sample_patches(lightness.shape, options.candidates, options.sampling)
     candidates = gather_candidates(
         lightness, lab, seen, jnd(lightness), corners, shifts=warp.shifts, local_gain=options.local_gain
@@ -70,7 +77,7 @@ def colorize(
     scribbled, chroma = valid & ~found.ambiguous, found.chroma.copy()
     seeds = plant_seeds(lightness, chroma, scribbled)
     if options.on_stage:
-        pictures = (_to_rgb(lightness, planes, np.dtype(np.uint8)) for planes in (found.chroma, chroma))
+        pictures = (np.rint(255 * _to_rgb(lightness, planes)).astype(np.uint8) for planes in (found.chroma, chroma))
         for name, picture in stage_pictures(*pictures, occluded=~valid, ambiguous=valid & found.ambiguous, seeds=seeds):
             options.on_stage(name, picture)
-    return _to_rgb(lightness, propagate_hints(lightness, chroma, scribbled | seeds), mono.dtype), scribbled.astype(f32)
+    return _to_rgb(lightness, propagate_hints(lightness, chroma, scribbled | seeds)), scribbled.astype(f32)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pipeline.dct import FREQUENCY, forward, inverse
-from pipeline.lanes import PATCH, add_to, greater, kernel, lesser, load_patch, total
-from pipeline.noise import Spectrum
-from pipeline.transfer import f32
+from pipeline.denoising.noise import LEVELS, Spectrum
+from pipeline.kernels.access import add_patch, load_patch
+from pipeline.kernels.compiler import Indices, Plane, Stack, f32, kernel
+from pipeline.kernels.lanes import PATCH, if_above, total
+from pipeline.kernels.patches import FREQUENCY, forward, inverse
 
 THRESHOLD = 2.7  # standard deviations
 _STEP = 3  # about a third of a patch
@@ -16,24 +17,24 @@ def rrdct(levels: np.ndarray, noise: Spectrum) -> np.ndarray:
     """An HxWx3 image of levels whose channels each have `noise`, without it."""
     padded = np.pad(levels, ((PATCH, PATCH), (PATCH, PATCH), (0, 0)), "symmetric")
     planes = np.ascontiguousarray(np.moveaxis(padded @ _OPPONENT.T.astype(f32), 2, 0))
-    variance = noise.by_level[np.clip(padded, 0, 255).astype(np.uint8)].mean(axis=2) * f32(noise.sigma**2)
+    variance = noise.by_level[np.clip(padded, 0, LEVELS[-1]).astype(int) // 2].mean(axis=2) * noise.coarse[0]
     last = np.array(variance.shape) - PATCH
     lattice = np.mgrid[0 : last[0] + 1 : _STEP, 0 : last[1] + 1 : _STEP].reshape(2, -1).T
     corners = np.minimum(lattice + np.random.default_rng(0).integers(_STEP, size=lattice.shape), last)
     sums = np.zeros((4, *variance.shape), f32)
-    _threshold(planes, variance, corners, (FREQUENCY > 0).astype(f32) * f32(THRESHOLD**2), sums)
+    _threshold(
+        planes, variance, np.ascontiguousarray(corners, np.int64), (FREQUENCY > 0).astype(f32) * f32(THRESHOLD**2), sums
+    )
     inside = sums[:, PATCH:-PATCH, PATCH:-PATCH]
     return np.moveaxis(inside[:3] / inside[3], 0, 2) @ _OPPONENT.astype(f32)
 
 
 @kernel
-def _threshold(
-    planes: np.ndarray, variance: np.ndarray, corners: np.ndarray, limits: np.ndarray, sums: np.ndarray
-) -> None:
-    for y, x in corners:
+def _threshold(planes: Stack, variance: Plane, corners: Indices, limits: Plane, sums: Stack) -> None:
+    for index in range(len(corners)):
+        y, x = corners[index, 0], corners[index, 1]
         limit = load_patch(limits, 0, 0) * (total(load_patch(variance, y, x)) / PATCH**2)
         for plane in range(3):
-            spectrum = forward(load_patch(planes[plane], y, x))
-            kept = lesser(greater((spectrum * spectrum - limit) * f32(1e9), 0), 1)
-            add_to(sums[plane], y, x, inverse(spectrum * kept))
-        add_to(sums[3], y, x, limit * 0 + 1)
+            spectrum = forward(load_patch(planes, plane, y, x))
+            add_patch(inverse(if_above(spectrum * spectrum, limit, spectrum, 0)), sums, plane, y, x)
+        add_patch(limit * 0 + 1, sums, 3, y, x)

@@ -4,7 +4,8 @@ from math import comb
 
 import numpy as np
 
-from pipeline.lanes import kernel
+from pipeline.kernels.compiler import Indices, Mask, kernel
+from pipeline.kernels.lanes import greater, lesser
 
 SIDE = 16  # S
 ALL = SIDE * SIDE  # a pixel's candidates without sampling
@@ -15,25 +16,24 @@ def sample_patches(size: tuple[int, int], candidates: int, sampling: str) -> np.
     """Top left corners (y, x), sorted by y, that cover each pixel about `candidates` times. They overhang the frame."""
     stride = SIDE / candidates**0.5
     if sampling == "poisson-disk" and stride > 2:
-        order = np.random.default_rng(0).permutation((size[0] + SIDE - 1) * (size[1] + SIDE - 1))
-        corners = np.argwhere(_throw_disks(order, size[1] + SIDE - 1, stride * _DISK_PACKING**0.5))
-        return corners - (SIDE - 1)
+        taken, blocked = np.zeros((2, size[0] + SIDE - 1, size[1] + SIDE - 1), bool)
+        order = np.random.default_rng(0).permutation(taken.size).astype(np.int64).reshape(1, -1)
+        _throw_disks(order, stride * _DISK_PACKING**0.5, blocked, taken)
+        return np.argwhere(taken) - (SIDE - 1)
     ys, xs = (np.floor(np.arange(stride - SIDE, length, stride)).astype(int) for length in size)
     return np.stack(np.meshgrid(ys, xs, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
 @kernel
-def _throw_disks(order: np.ndarray, width: int, radius: float) -> np.ndarray:
-    height, reach = order.size // width, int(radius) + 1
-    taken, blocked = np.zeros((height, width), np.bool_), np.zeros((height, width), np.bool_)
-    for index in order:
-        y, x = divmod(index, width)
+def _throw_disks(order: Indices, radius: float, blocked: Mask, taken: Mask) -> None:
+    (height, width), reach = taken.shape, int(radius) + 1
+    for index in range(order.shape[1]):
+        y, x = order[0, index] // width, order[0, index] % width
         if not blocked[y, x]:
             taken[y, x] = True
-            for i in range(max(y - reach, 0), min(y + reach + 1, height)):
-                for j in range(max(x - reach, 0), min(x + reach + 1, width)):
-                    blocked[i, j] |= (i - y) ** 2 + (j - x) ** 2 < radius**2
-    return taken
+            for i in range(greater(y - reach, 0), lesser(y + reach + 1, height)):
+                for j in range(greater(x - reach, 0), lesser(x + reach + 1, width)):
+                    blocked[i, j] |= (i - y) * (i - y) + (j - x) * (j - x) < radius * radius
 
 
 def criteria(prior: np.ndarray, accuracy: np.ndarray, candidates: int, valid_matches: int) -> tuple[float, float]:

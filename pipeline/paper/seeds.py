@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pipeline.lanes import kernel
+from pipeline.kernels.compiler import Indices, Mask, Plane, Stack, f32, kernel
+from pipeline.kernels.lanes import greater, lesser
 from pipeline.paper.blocks import EPSILON
 
 BLOCK = 20  # B
@@ -11,39 +12,44 @@ NEIGHBOURS = 3  # N_p
 WINDOW = 50  # W_N
 
 
-@kernel
 def plant_seeds(lightness: np.ndarray, chroma: np.ndarray, scribbled: np.ndarray) -> np.ndarray:
     """Writes the seeds' colours into `chroma`, and returns where they are."""
-    height, width = lightness.shape
-    seeds = np.zeros((height, width), np.bool_)
-    for top in range(0, height, BLOCK):
-        for left in range(0, width, BLOCK):
-            block = lightness[top : top + BLOCK, left : left + BLOCK]
-            levels, known = block.flatten(), scribbled[top : top + BLOCK, left : left + BLOCK].flatten()
-            order, start = np.argsort(levels), 0
-            for stop in range(1, len(order) + 1):
-                if stop == len(order) or levels[order[stop]] - levels[order[stop - 1]] > LEVEL_GAP:
-                    if not known[order[start:stop]].any():
-                        down, right = divmod(order[(start + stop) // 2], block.shape[1])
-                        seeds[top + down, left + right] = _color_seed(
-                            lightness, chroma, scribbled, top + down, left + right
-                        )
-                    start = stop
+    places = []
+    for top in range(0, lightness.shape[0], BLOCK):
+        for left in range(0, lightness.shape[1], BLOCK):
+            block = np.s_[top : top + BLOCK, left : left + BLOCK]
+            if (known := scribbled[block]).all():
+                continue
+            levels = lightness[block].ravel()
+            order = np.argsort(levels)
+            for level in np.split(order, np.flatnonzero(np.diff(levels[order]) > LEVEL_GAP) + 1):
+                if not known.flat[level].any():
+                    places.append(np.add((top, left), divmod(level[len(level) // 2], known.shape[1])))
+    seeds, nearest = np.zeros(lightness.shape, bool), np.empty((NEIGHBOURS + 1, 3), f32)
+    _color_seeds(np.array(places, np.int64).reshape(-1, 2), lightness, scribbled, nearest, chroma, seeds)
     return seeds
 
 
 @kernel
-def _color_seed(lightness: np.ndarray, chroma: np.ndarray, scribbled: np.ndarray, y: int, x: int) -> bool:
-    top, left = max(y - WINDOW // 2, 0), max(x - WINDOW // 2, 0)
-    rows, columns = np.nonzero(scribbled[top : y + WINDOW // 2, left : x + WINDOW // 2])
-    if not len(rows):
-        return False
-    differences = np.empty(len(rows), np.float32)
-    for index in range(len(rows)):
-        differences[index] = abs(lightness[top + rows[index], left + columns[index]] - lightness[y, x])
-    a = b = weights = 0.0
-    for index in np.argsort(differences)[:NEIGHBOURS]:
-        weight, color = 1 / (differences[index] + EPSILON), chroma[top + rows[index], left + columns[index]]
-        a, b, weights = a + weight * color[0], b + weight * color[1], weights + weight
-    chroma[y, x, 0], chroma[y, x, 1] = a / weights, b / weights
-    return True
+def _color_seeds(
+    places: Indices, lightness: Plane, scribbled: Mask, nearest: Plane, chroma: Stack, seeds: Mask
+) -> None:
+    """`nearest` keeps the difference in lightness, a and b of the likeliest scribbles so far."""
+    for index in range(len(places)):
+        y, x, count = places[index, 0], places[index, 1], 0
+        for row in range(greater(y - WINDOW // 2, 0), lesser(y + WINDOW // 2, lightness.shape[0])):
+            for column in range(greater(x - WINDOW // 2, 0), lesser(x + WINDOW // 2, lightness.shape[1])):
+                if scribbled[row, column]:
+                    difference, rank = abs(lightness[row, column] - lightness[y, x]), count
+                    while rank and nearest[rank - 1, 0] > difference:
+                        for field in range(3):
+                            nearest[rank, field] = nearest[rank - 1, field]
+                        rank -= 1
+                    nearest[rank, 0], nearest[rank, 1] = difference, chroma[row, column, 0]
+                    nearest[rank, 2], count = chroma[row, column, 1], lesser(count + 1, NEIGHBOURS)
+        a = b = weights = 0.0
+        for rank in range(count):
+            weight = 1 / (nearest[rank, 0] + EPSILON)
+            a, b, weights = a + weight * nearest[rank, 1], b + weight * nearest[rank, 2], weights + weight
+        if count:
+            chroma[y, x, 0], chroma[y, x, 1], seeds[y, x] = a / weights, b / weights, True

@@ -92,7 +92,7 @@ def test_a_write_that_fails_leaves_a_valid_recording(tmp_path):
         "run", SIMULATED, "--record", tmp_path / "a.mcap", "--no-restore", "--no-preview", preexec_fn=limit
     ) as process:
         assert "lack of room" in process.communicate(timeout=120)[0]
-    assert (process.returncode, indexed_pairs(tmp_path / "a.mcap")) == (1, 9)
+    assert (process.returncode, indexed_pairs(tmp_path / "a.mcap")) == (1, 10**7 // (2 * 640 * 448 * 2))
 
 
 def test_low_space_is_warned_of_and_pre_roll_is_kept(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from calibration.chart import PATCHES
-from capture.pixels import frame_from_array
+from capture.pixels import demosaic, frame_from_array
 from duolux.calibrations import load_calibration
 from duolux.corrections import Corrections
 from tests.scenes import mosaic, save, shifted, to_light
@@ -87,7 +87,8 @@ def test_shading_gives_the_colour_frame_the_mono_lens_falloff(step):
     radius = np.hypot(*np.meshgrid(np.linspace(-1, 1, SHAPE[1]), np.linspace(-0.7, 0.7, SHAPE[0])))
     mono, color = 0.5 * (1 - 0.05 * radius**2), 0.5 * (1 - radius[..., None] ** 2 * (0.3, 0.2, 0.25))
     frame = frame_from_array(expose(color, "color", 99), layout="RGGB", bits=12, linear=True)
-    corrected = Corrections(step("flat", mono, color), "color", frame).decode(frame) / 65535 - BLACK["color"] / 4095
+    corrected = demosaic(Corrections(step("flat", mono, color), "color", frame).decode(frame), frame)
+    corrected = corrected / 65535 - BLACK["color"] / 4095
     assert np.abs(cv2.resize(corrected / mono[..., None], (6, 4), interpolation=cv2.INTER_AREA) - 1).max() < 0.02
 
 
@@ -95,7 +96,8 @@ def test_balance_from_a_grey_card_and_from_footage(step):
     step("dark", np.zeros(SHAPE), np.zeros(SHAPE))
     card = step("balance", np.full(SHAPE, 0.6), np.full((*SHAPE, 3), (0.1, 0.2, 0.16)), "--grey-card").balance
     assert (card.gain, *card.white_balance) == pytest.approx((3, 2, 1, 1.25), rel=0.01)
-    left, right = (to_light(view) / to_light(shifted()[0]).mean(axis=(0, 1)) * 0.08 for view in shifted())
+    left, right = (to_light(view) * 0.4 for view in shifted())
+    left[10:40, 100:140] = right[10:40, 94:134] = 0.4  # a sheet of paper
     scene = step(
         "balance", left @ (0.45, 0.35, 0.2), right / 3 / (2, 1, 1.25), "--overwrite", frames=2, gain=0.2
     ).balance

@@ -1,5 +1,8 @@
 """Past frames, and linear sensor data."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import cv2
 import numpy as np
 import pytest
@@ -126,3 +129,21 @@ def test_a_known_noise_model_denoises_as_well_as_a_measured_one():
         for noise in (None, (1 / 500, 0), (0, 0))
     )
     assert known > max(unknown - 0.2, ignored + 1)
+
+
+def test_two_restorers_do_not_take_turns():
+    (truth, right), both_inside = shifted(), threading.Barrier(2, timeout=60)
+
+    def restore(_):
+        return duolux.restore(grey(truth), right, "live", on_stage=lambda name, picture: both_inside.wait())
+
+    with ThreadPoolExecutor(2) as pool:
+        np.testing.assert_array_equal(*pool.map(restore, range(2)))
+
+
+def test_a_turned_camera_is_found_again_while_the_frames_go_on():
+    (truth, right), restorer = motorcycle(), duolux.Restorer()
+    turned = cv2.warpAffine(right, cv2.getRotationMatrix2D((184, 124), 9, 1.1), (368, 248))
+    for color in [right] * 3 + [turned] * 40:
+        result = restorer.restore(grey(truth), color)
+    assert psnr(result[40:-40, 60:-60], truth[40:-40, 60:-60]) > 30

@@ -1,0 +1,29 @@
+"""What both cameras read at matched places."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from pipeline.coloring.search import Found
+from pipeline.kernels.samples import patch_centres, patches_of, spectra_of
+
+_SAMPLES = 700
+
+
+class Patches(NamedTuple):
+    mono: np.ndarray  # N x 64 cosine coefficients
+    colors: np.ndarray  # 3 x N x 64: of gap, u and v
+    trust: np.ndarray  # N
+    visible: np.ndarray  # N: by the geometry alone
+    places: np.ndarray  # N x 2: along and across the rows of the turned frame, in -1..1
+
+
+def matched_patches(mono: np.ndarray, found: Found) -> Patches:
+    geometry, matches = found.warp.geometry, found.matches
+    size = found.size
+    guide, *colors = (spectra_of(patches_of(plane, size, _SAMPLES)) for plane in (mono, *found.scribbles[:3]))
+    y, x = patch_centres(size, _SAMPLES)[:: -1 if geometry.stacked else 1]
+    visible = cv2.erode(matches.visible, None)[y // matches.cell, x // matches.cell]
+    trust = patches_of(found.scribbles[3], size, _SAMPLES).mean(axis=(1, 2))
+    return Patches(guide, np.stack(colors), trust, visible, np.stack([x, y], axis=1) * 2 / found.warp.size[::-1] - 1)

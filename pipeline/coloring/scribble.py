@@ -1,0 +1,159 @@
+"""Dense scribbles: each cell lends its match to the 8x8 patch around it, and overlapping patches are averaged.
+
+A candidate's weight falls with its luma error, so near an edge in depth each pixel takes the side that fits it. Where
+the sensors disagree, each patch has a λ of its own, and only what that leaves counts as error.
+"""
+
+import math
+
+import numpy as np
+
+from pipeline.coloring.belief import blind_light
+from pipeline.coloring.contrast import Likeness
+from pipeline.coloring.match import Matches
+from pipeline.kernels.access import add_patch, load, load_one, load_patch, store
+from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32
+from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, total
+from pipeline.kernels.patches import mean_3x3
+from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
+from pipeline.kernels.pool import share, shared_kernel
+from pipeline.sensor.curves import U_AXIS, V_AXIS
+from pipeline.sensor.scale import Scale
+
+TOLERANCE = 14.0  # squared levels of luma error that a right match has with no noise
+TOLERANCE_PER_NOISE = 0.25
+UNLIKE_TOLERANCE = 0.002  # of the squared level, where the sensors disagree
+UNLIKE_CONTRAST = 0.024  # of the patch's variance
+PIXEL_WEIGHT = 0.1  # of a pixel's own error in its misfit
+LOCAL_WEIGHT = 0.13  # of the 3x3 around it
+PATCH_WEIGHT = 0.2  # of its whole patch
+SLOPE_ALLOWANCE = 0.04  # squared pixels of misregistration that are forgiven
+HIDDEN_WEIGHT = 0.01  # of a cell that a nearer one seems to hide
+HALF_TRUST_FIT = 0.025  # the mean weight at which a pixel is half trusted
+MISMATCH_LEVELS = 1.2  # luma error that is not noise
+LEAN_LIMIT = 2.0  # in standard deviations of the noise
+TAPER_PX = 3.1
+OWN_GAIN = (0.5, 1.5)  # the log of the most that a patch's levels may be scaled by: this, plus this times the scatter
+BLIND_DEVIATIONS = 3.0
+LIT, LIT_LEVELS = 8.0, 50.0
+BLIND_WEIGHT = 0.3
+NUDGE_PX = 0.75
+
+_COLUMNS, _WINDOW = np.tile(np.arange(PATCH, dtype=f32), (PATCH, 1)), taper(TAPER_PX)
+
+
+def scribble(
+    mono: np.ndarray,
+    color: np.ndarray,
+    seen: np.ndarray,
+    matches: Matches,
+    likeness: Likeness,
+    scale: Scale,
+    *,
+    refine: bool,
+    buffers: Buffers,
+) -> np.ndarray:
+    """Planes of the gap (colour luma less mono), u, v and trust (0..1). `refine` nudges each match."""
+    (noise, ceiling, photometry), scribbles = likeness, buffers("scribbles", (4, *mono.shape))
+    unlike, response = photometry.disagreement, photometry.response
+    most_gain = math.exp(unlike * (OWN_GAIN[0] + OWN_GAIN[1] * photometry.scatter))
+    # Noise in G, say, moves both luma and v. Where the mono frame tells the true luma, that part can be taken out.
+    red, green, blue = (
+        response * ((1 - unlike) * noise**2 / (noise**2 + MISMATCH_LEVELS**2) / (response @ response))
+    ).tolist()
+    lean = (red - blue) * U_AXIS, (red - 2 * green + blue) * V_AXIS, LEAN_LIMIT * noise
+    # A patch's mean is blind within its own noise of black, and its mono is lit at LIT times that light.
+    black = scale.level(0)
+    blind = blind_light(scale, noise) + 2 * black * noise * BLIND_DEVIATIONS / PATCH
+    limits = math.sqrt(black**2 + blind), math.sqrt(black**2 + LIT * blind + LIT_LEVELS**2), 0.93 * scale.color_ceiling
+    found = color, seen, matches.shift, matches.visible, matches.cell
+    fit = TOLERANCE + TOLERANCE_PER_NOISE * noise**2, unlike, most_gain, ceiling
+    _vote(bands(mono), mono, *found, *fit, limits, refine, lean, scribbles, scratch=(4, BAND_ROWS, mono.shape[1]))
+    return scribbles
+
+
+@shared_kernel
+def _vote(
+    work: Work,
+    sums: Stack,
+    mono: Plane,
+    color: Stack,
+    seen: Indices,
+    shift: Plane,
+    visible: Plane,
+    cell: int,
+    tolerance: float,
+    unlike: float,
+    most_gain: float,
+    ceiling: float,
+    limits: tuple[float, float, float],
+    refine: bool,
+    lean: tuple[float, float, float],
+    scribbles: Stack,
+) -> None:
+    height, width = mono.shape
+    blind, lit, clipping = limits
+    inset, last, luma = (PATCH - cell) // 2, f32(color.shape[2] - PATCH - 3), np.intp(0)
+    for band in share(work):
+        top, bottom = band * BAND, lesser(band * BAND + BAND, height)
+        clear(sums)
+        for row in range(greater((top - inset) // cell, 0), lesser((bottom + inset + cell - 1) // cell, len(shift))):
+            y = clamp(row * cell - inset, 0, height - PATCH)
+            first, stop = seen[row * cell, 0], seen[row * cell, 1]
+            for column in range(shift.shape[1]):
+                x = clamp(column * cell - inset, 0, width - PATCH)
+                target, weight = lesser(load_patch(mono, y, x), ceiling), load_patch(_WINDOW, 0, 0)
+                position = clamp(f32(x) + load_one(shift, row, column), 1, last)
+                at = int(position)
+                found = lesser(load_patch(color, 0, y, at), ceiling)
+                slope = lesser(load_patch(color, 0, y, at + 1), ceiling) - found
+                found += slope * (position - f32(at))
+                level, gain, slack = total(target * weight), f32(1), tolerance
+                other, line = total(found * weight), y - top + PATCH
+                if (
+                    other < blind and level > lit and first <= at < stop - PATCH
+                ):  # as under an infrared lamp: a sure vote for no gap and no colour
+                    add_patch(weight * BLIND_WEIGHT, sums, 3, line, x)
+                    continue
+                ratio = (level + f32(8)) / (greater(other, 0) + f32(8))
+                if unlike:
+                    gain, detail = clamp(ratio, f32(1) / most_gain, most_gain), target - level
+                    slack += (
+                        level * level * f32(UNLIKE_TOLERANCE) + total(detail * detail * weight) * f32(UNLIKE_CONTRAST)
+                    ) * unlike
+                if ratio > gain * f32(1.1):  # a channel that clips, as in a tail light, hides how bright the luma is
+                    u, v = total(load_patch(color, 1, y, at) * weight), total(load_patch(color, 2, y, at) * weight)
+                    gain = ratio if other + np.sqrt(u * u + v * v) * f32(0.75) > clipping else gain
+                slope *= gain
+                if refine:  # one robust Lucas-Kanade step
+                    error = target - found * gain
+                    error -= total(error * weight)
+                    lever = weight * slope / (error * error + f32(4) * slack)
+                    step = total(lever * error) / (total(lever * slope) + f32(0.025))
+                    position = clamp(position + clamp(step, -NUDGE_PX, NUDGE_PX), 1, last)
+                    at = int(position)
+                if at < first or at + PATCH >= stop:
+                    source = load_patch(_COLUMNS, 0, 0) + position
+                    weight *= clamp(lesser(source - f32(first - 1), f32(stop) - source), 0, 1)
+                taps = cubic(position - f32(at))
+                found = sample(color, luma, y, at, taps)
+                error = target - lesser(found, ceiling) * gain
+                squared = error * error / (slope * slope * SLOPE_ALLOWANCE + slack)
+                whole = total(lesser(squared, 16)) * f32(PATCH_WEIGHT / PATCH**2) + f32(1)
+                misfit = squared * PIXEL_WEIGHT + mean_3x3(squared) * LOCAL_WEIGHT + whole
+                weight *= (load_one(visible, row, column) ** 2 + f32(HIDDEN_WEIGHT)) / (misfit * misfit)
+                add_patch(weight, sums, 3, line, x)
+                add_patch(weight * (found - load_patch(mono, y, x)), sums, 0, line, x)
+                for plane in range(1, 3):
+                    add_patch(weight * sample(color, plane, y, at, taps), sums, plane, line, x)
+        for y in range(top, bottom):
+            for x in range(0, width, RUN):
+                votes = load(sums, 3, y - top + PATCH, x)
+                each = 1 / (votes + 1e-12)
+                gap = load(sums, 0, y - top + PATCH, x) * each
+                store(gap, scribbles, 0, y, x)
+                for axis in range(2):
+                    chroma = load(sums, 1 + axis, y - top + PATCH, x) * each
+                    store(chroma - clamp(gap, -lean[2], lean[2]) * lean[axis], scribbles, 1 + axis, y, x)
+                fit = votes * votes * f32(cell * cell * cell * cell)
+                store(fit / (fit + HALF_TRUST_FIT**2), scribbles, 3, y, x)

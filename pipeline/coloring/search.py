@@ -1,0 +1,59 @@
+"""Warps a colour frame, takes out its own offset, matches it to the mono frame and scribbles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.coloring.contrast import Likeness, features
+from pipeline.coloring.match import Matches, match
+from pipeline.coloring.scribble import scribble
+from pipeline.geometry.offset import measure_offset
+from pipeline.geometry.warp import Canvas, Warp
+from pipeline.kernels.planes import Buffers
+from pipeline.sensor.views import Views
+
+
+class Found(NamedTuple):
+    """`scribbles` lie on the mono frame's own grid. The rest is turned as the warp's geometry says."""
+
+    warp: Warp
+    mono: np.ndarray
+    canvas: Canvas
+    matches: Matches
+    offset: float  # mono pixels
+    scribbles: np.ndarray
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Of the picture in `scribbles`."""
+        height, width = self.warp.size
+        return (width, height) if self.warp.geometry.stacked else (height, width)
+
+
+def find_colors(
+    views: Views,
+    mono: np.ndarray,
+    warp: Warp,
+    sigma: float,
+    before: Found | None,
+    *,
+    cell: int,
+    refine: bool,
+    buffers: Buffers,
+) -> Found:
+    """`mono` is the guide at the warp's level, and `sigma` the noise of its difference from the colour's luma."""
+    scale, color, mono = views.scale, views.color(warp.halvings), warp.geometry.turn(mono)
+    likeness = Likeness(sigma, scale.ceiling, scale.photometry)
+    shading = scale.photometry.applied_shading
+    canvas, offset = warp.apply(color, buffers, 0.0, shading), 0.0
+    both = features(mono, likeness, buffers, "mono"), features(canvas.planes[0], likeness, buffers, "colour")
+    if before and before.mono.shape == mono.shape and before.warp.geometry.stacked == warp.geometry.stacked:
+        moved = before.matches._replace(shift=before.matches.shift + (warp.origin - before.warp.origin))
+        if offset := measure_offset(*both, canvas.seen, moved) * 2**warp.level:
+            canvas = warp.apply(color, buffers, offset, shading)
+            both = both[0], features(canvas.planes[0], likeness, buffers, "colour")
+    matches = match(mono, both, canvas.seen, likeness, shifts=warp.shifts, cell=cell, buffers=buffers)
+    scribbles = scribble(mono, canvas.planes, canvas.seen, matches, likeness, scale, refine=refine, buffers=buffers)
+    if warp.geometry.stacked:
+        scribbles = np.stack([warp.geometry.turn(plane) for plane in scribbles])
+    return Found(warp, mono, canvas, matches, offset, scribbles)

@@ -1,0 +1,1 @@
+"""Noise: measuring it, and removing it in space and in time."""

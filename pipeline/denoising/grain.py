@@ -1,0 +1,78 @@
+"""Removes the mono frame's noise by shrinking the cosine spectra of overlapping patches."""
+
+import numpy as np
+
+from pipeline.denoising.history import Mean, frames_at
+from pipeline.denoising.noise import Spectrum, at_level
+from pipeline.denoising.overlap import WINDOW, patch_columns, patch_rows, subtract, tiling
+from pipeline.kernels.access import add_patch, load_one, load_patch
+from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
+from pipeline.kernels.lanes import PATCH
+from pipeline.kernels.patches import FREQUENCY, forward, inverse, mean_3x3
+from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear
+from pipeline.kernels.pool import share, shared_kernel
+from pipeline.presets import Effort
+
+THRESHOLD = 7.0  # in noise variances: the energy of a coefficient that is halved
+POOLING = 0.7  # the share of that energy that is taken from the neighbouring frequencies
+PILOT_THRESHOLD = 1.3  # the same, for the energy in a first result
+
+_DETAIL = (FREQUENCY > 0).astype(f32)
+_NO_PILOT = np.zeros((0, 0), f32)
+
+
+def remove_grain(mono: Mean, noise: Spectrum, effort: Effort, buffers: Buffers) -> np.ndarray:
+    """Where the effort asks for it, the result is the pilot of a second pass with Wiener's filter."""
+    pilot, shape, variances = _NO_PILOT, mono.planes.shape, noise.by_level * noise.coarse[0]
+    patches = tiling(shape[2], effort.stride, noise.coarse[0] < effort.faint_noise**2 * mono.usual_frames)
+    for name in ("pilot mono", "clean mono")[: 1 + effort.refine]:
+        clean = buffers(name, shape)
+        _shrink(
+            bands(clean),
+            *mono,
+            pilot,
+            variances,
+            effort.unseen_noise**2,
+            *patches,
+            clean,
+            scratch=(1, BAND_ROWS, shape[2]),
+        )
+        pilot = clean[0]
+    return pilot
+
+
+@shared_kernel
+def _shrink(
+    work: Work,
+    sums: Stack,
+    mono: Stack,
+    frames: Plane,
+    pilot: Plane,
+    variances: Line,
+    unseen: float,
+    stride: int,
+    staggered: bool,
+    coverage: Plane,
+    clean: Stack,
+) -> None:
+    """A patch with a variance under `unseen` is left alone."""
+    for band in share(work):
+        clear(sums)
+        for y in patch_rows(band, stride, mono.shape[1]):
+            for x in patch_columns(y, mono.shape[2], stride, staggered):
+                level = load_one(mono, 0, y + 2, x + 2) + load_one(mono, 0, y + 2, x + 5)
+                level += load_one(mono, 0, y + 5, x + 2) + load_one(mono, 0, y + 5, x + 5)
+                noise = at_level(variances, level * f32(0.25)) / frames_at(frames, y + PATCH // 2, x + PATCH // 2)
+                if noise < unseen:
+                    continue
+                spectrum = forward(load_patch(mono, 0, y, x)) * load_patch(_DETAIL, 0, 0)
+                if len(pilot):
+                    energy = forward(load_patch(pilot, y, x))
+                    energy, noise = energy * energy, noise * f32(PILOT_THRESHOLD)
+                else:
+                    energy = spectrum * spectrum
+                    energy = energy * (1 / POOLING - 1) + mean_3x3(energy)
+                    energy, noise = energy * energy, (noise * f32(THRESHOLD / POOLING)) ** 2
+                taken = inverse(spectrum / (energy + noise)) * noise
+                add_patch(taken * load_patch(WINDOW, 0, 0), sums, 0, y - band * BAND + PATCH, x)
+        subtract(mono, sums, band, coverage, clean)

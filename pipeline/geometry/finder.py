@@ -1,0 +1,61 @@
+"""Searches a pair for the rig's geometry: the pictures propose alignments, and surveys weigh them."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from pipeline.geometry.alignment import Alignment
+from pipeline.geometry.features import correlate_views, fit_rows, match_features
+from pipeline.geometry.survey import Survey, Surveyor
+from pipeline.kernels.planes import halved_size
+from pipeline.sensor.views import Views
+
+_CLEARLY_BETTER = 0.025  # how much better a new alignment, or the other axis, must fit to replace the one in use
+_FEATURE_SIDE = 1100  # pixels; larger frames are halved before features are sought
+_RIVAL = 0.96  # an axis along which fewer features agree than this share of the best one's is ruled out
+
+
+class Finding(NamedTuple):
+    stacked: bool
+    alignment: Alignment
+    survey: Survey
+
+
+def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool, *, may_turn: bool) -> Finding:
+    """Weighs the present alignment against the other axis and the proposals. `sigma` is a colour pixel's noise."""
+    axes = [stacked, not stacked] if may_turn else [stacked]
+    proposals, surveyor = _proposals(views, axes, sigma), Surveyor()
+    axes = [axis for axis in axes if axis in proposals or not proposals]
+    candidates = [(axis, present if axis == stacked else present.turned()) for axis in axes] + list(proposals.items())
+    findings = [Finding(axis, own, surveyor.survey(views, own, axis, sigma)) for axis, own in candidates]
+
+    def merit(index: int) -> float:
+        found = findings[index]
+        changes = (index >= len(axes)) + (found.stacked != stacked)
+        return found.survey.fit - _CLEARLY_BETTER * changes if found.survey.disparity or not index else -np.inf
+
+    return findings[max(range(len(findings)), key=merit)]
+
+
+def _proposals(views: Views, axes: list[bool], sigma: float) -> dict[bool, Alignment]:
+    """For each axis that the pictures allow."""
+    plain = Alignment.plain(views.pair.mono.size, views.pair.color.size)
+    level, halvings = (max(math.ceil(math.log2(max(own.size) / _FEATURE_SIDE)), 0) for own in views.pair)
+    halvings, (height, width) = max(halvings, bool(views.pair.color.bayer)), halved_size(plain.size, level)
+    mono, color = views.mono(level)[:height, :width], views.color(halvings).planes()[0]
+    if (softness := min(sigma / 2**halvings / 8, 2)) > 0.5:
+        mono, color = (cv2.GaussianBlur(plane, (0, 0), softness * len(plane) / len(color)) for plane in (mono, color))
+    mono_points, color_points, precision = match_features(mono, color)
+    points = (mono_points + 0.5) * 2**level - 0.5, (color_points + 0.5) * 2**halvings - 0.5
+    fits = {}
+    for stacked in axes:
+        order, start = (np.s_[:, ::-1], plain.turned()) if stacked else (np.s_[:], plain)
+        if fitted := fit_rows(points[0][order], points[1][order], precision * 2**level, start, bends=True):
+            fits[stacked] = fitted
+    if fits:
+        most = max(support for _, support in fits.values())
+        return {stacked: own for stacked, (own, support) in fits.items() if support > _RIVAL * most - 3}
+    rough = correlate_views(mono, color, plain)
+    return {stacked: rough.turned() if stacked else rough for stacked in axes} if rough else {}

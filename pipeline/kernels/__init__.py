@@ -1,0 +1,1 @@
+"""What the stages are built from: vectors, planes, the compiler and the threads."""

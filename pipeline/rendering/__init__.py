@@ -1,0 +1,1 @@
+"""From levels to a picture: white balance, matrix and tone."""

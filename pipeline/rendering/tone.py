@@ -1,0 +1,60 @@
+"""The tone curve: an exposure, then a shoulder. It scales a pixel's three channels alike, which keeps their hue."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.kernels.samples import middle
+from pipeline.options import Options
+from pipeline.sensor.curves import WHITE
+from pipeline.sensor.scale import Scale
+
+MID_GREY = 0.15  # where automatic exposure puts the median
+AUTO_KNEE, PLAIN_KNEE = 0.15, 0.5
+_MOST_EXPOSURE = 128.0
+_OVEREXPOSED = 1.15  # times the mono sensor's white: highlights this bright are worth a shoulder
+_SMOOTHING = 0.15
+_JUMP = 2.0  # a change by this factor is followed at once
+
+
+class Tone(NamedTuple):
+    """In units of the mono sensor's light. Past `knee` the curve bends, so that `peak` comes out as white."""
+
+    exposure: float
+    knee: float
+    peak: float
+
+    def shoulders(self) -> tuple[float, float, float, float]:
+        """A knee and a bend for luminance, then a later one for the strongest channel, which keeps vivid detail.
+
+        With t the exposed light beyond the knee, the first adds t / (1 + bend t) to it, and the second, which flattens
+        less, 2 t / (1 + sqrt(1 + bend t)).
+        """
+        first, second = self.knee, (1 + self.knee) / 2
+        peak = max(self.peak * self.exposure, 1)
+        root = 2 * (peak - second) / (1 - second) - 1
+        return first, 1 / (1 - first) - 1 / (peak - first), second, (root**2 - 1) / (peak - second)
+
+    def towards(self, other: "Tone") -> "Tone":
+        is_steady = self.knee == other.knee and 1 / _JUMP < other.exposure / self.exposure < _JUMP
+        mixed = (mine + (theirs - mine) * _SMOOTHING for mine, theirs in zip(self[::2], other[::2], strict=True))
+        return Tone(next(mixed), self.knee, next(mixed)) if is_steady else other
+
+
+def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Options) -> Tone:
+    """From a sample of the mono frame's levels, and of gap, u and v."""
+    luma = mono + colors[0]
+    strongest = luma + np.hypot(colors[1], colors[2]) * 0.7
+    median, peak = (
+        ((level / WHITE) ** 2 - scale.toe) / scale.exposure for level in (middle(luma), middle(strongest, 0.997))
+    )
+    white = 1 - float(scale.mono.black[0])
+    if options.is_raw and options.tone == "auto":
+        # Brightening stops where it would show nothing but noise, and only an overexposed mono frame is darkened.
+        exposure = MID_GREY / max(median, scale.mono.read_noise / 2, 1e-5)
+        least = 1 / white if peak < _OVEREXPOSED * white else 1 / peak
+        return Tone(float(np.clip(exposure, least, _MOST_EXPOSURE)), AUTO_KNEE, max(peak, white))
+    is_linear = options.is_raw and options.tone == "linear"
+    brightest = ((middle(luma, 0.997) / WHITE) ** 2 - scale.toe) / scale.exposure
+    share = 0 if is_linear else min(max(brightest / white - _OVEREXPOSED, 0) * 4, 1)
+    return Tone(1 / white, PLAIN_KNEE, white + max(peak - white, 0) * share)

@@ -1,0 +1,61 @@
+"""The black level of a linear frame that does not come with one.
+
+Two things tell of it. The darkest patches lie above it, usually by little. And the noise line reaches zero below it, by
+the square of the read noise in electrons. The estimate is the median of all levels, weighed by both.
+"""
+
+import numpy as np
+
+from pipeline.kernels.samples import middle
+
+_DARKEST = 0.004  # the share of a scene that counts as its darkest
+DARK_LIGHT = (0.07, 1.1)  # their light over the median's: a usual value, and the deviation of its logarithm
+READ_ELECTRONS = (2.4, 0.3)  # likewise, for the CMOS sensors that most cameras have now
+_LIT = 10.0  # in standard deviations of the darkest patches' noise
+_SAME_MAKE = 0.1
+_LEAST_PEDESTAL = 0.0025  # a camera that has one sets it higher, unless it is to count in very little light
+_MOST_BLACK = 0.15
+_OFFSET_COUNTS = 2.0  # how far a channel's black may lie from the others'
+_SCENE_TINT = 0.1  # of the light: the offset that a scene's colours can feign
+_RANKS = np.linspace(0.1, 0.7, 12)
+
+
+def _likelihood(values: np.ndarray, usual: float, deviation: float) -> np.ndarray:
+    """Log-normal, with long tails."""
+    return (1 + (np.log(values / usual) / deviation) ** 2 / 3) ** -2 / values
+
+
+def black_level(means: np.ndarray, alpha: float, floor: float, electrons_like: float | None = None) -> float:
+    """From channels x patches of means. The variance at a value v is alpha v + floor.
+
+    `electrons_like` is the read noise of the rig's other sensor, which is usually of the same make.
+    """
+    darkest, median = (np.array([middle(own, share) for own in means]) for share in (_DARKEST, 0.5))
+    low, usual = float(darkest.min()), float(median[darkest.argmin()])
+    blur = max(alpha * low + floor, 0) ** 0.5 / 4 + 1e-6  # noise in the patches' means pulls the darkest down
+    span, variance = float(median.max()) - low, max(alpha * low + floor, 0)
+    if span**2 >= _LIT**2 * variance and alpha * span <= variance / 4:  # light with no photon noise is no sensor's
+        return 0.0
+    levels = np.linspace(0, min(max(low, 0) + blur, _MOST_BLACK), 200)
+    darkness = (low + 1.5 * blur - levels) / (usual + 2 * blur - levels)
+    electrons = np.sqrt(np.maximum(alpha * levels + floor, 0) / (alpha + 1e-9) ** 2 + 0.5)
+    weights = _likelihood(np.maximum(darkness, 1e-3), *DARK_LIGHT) / (usual + 2 * blur - levels)
+    weights *= _likelihood(electrons, *((electrons_like, _SAME_MAKE) if electrons_like else READ_ELECTRONS)) / electrons
+    black = float(levels[np.searchsorted(np.cumsum(weights), weights.sum() / 2)])
+    return black if black > min(_LEAST_PEDESTAL, 0.1 * usual) else 0.0
+
+
+def black_offsets(mono: np.ndarray, color: np.ndarray, step: float, sigma: float) -> np.ndarray:
+    """What is left of each channel's black, from blocks of light (N, and Nx3) with the estimated black taken out.
+
+    Both cameras see one scene, so rank by rank each channel is a line over the mono frame, and should pass through
+    zero. The scene's colours bend those lines, so this tells only in a frame of a few counts, each worth `step`,
+    whose noise `sigma` does not dither them.
+    """
+    ranks = (_RANKS * len(mono)).astype(int)
+    grey, channels = np.sort(mono)[ranks].astype(float), np.sort(color, axis=0)[ranks].astype(float)
+    if not grey[-1] > 1.5 * grey[0] > 0:
+        return np.zeros(3)
+    offsets, by_scene = np.polyfit(grey, channels, 1)[1], _SCENE_TINT * channels[-1].mean()
+    likely = _OFFSET_COUNTS * min(max(1.5 * step - sigma, 0), step)
+    return offsets * likely**2 / (likely**2 + by_scene**2 + 1e-14)

@@ -1,0 +1,76 @@
+"""R, G and B for each cell of a Bayer mosaic, or block of cells, by linear filters, so that noise brings no bias."""
+
+import numpy as np
+
+from pipeline.kernels.access import load, load_2, near, near_2, store
+from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
+from pipeline.kernels.lanes import RUN, clamp, deal_2, lesser
+from pipeline.kernels.planes import Buffers, canvas_shape
+from pipeline.kernels.pool import share, shared_kernel
+from pipeline.sensor.counts import read_row
+from pipeline.sensor.demosaic import demosaic
+
+
+def mosaic_light(
+    counts: np.ndarray,
+    order: str,
+    table: np.ndarray,
+    rows: np.ndarray,
+    hot: float,
+    halvings: int,
+    light: np.ndarray,
+    buffers: Buffers,
+) -> np.ndarray:
+    """Fills the three planes of `light`. Returns the share of a pixel's noise variance that each has kept."""
+    binnings = max(halvings - 1, 0)
+    sites = buffers(f"sites {binnings}", (4, *canvas_shape(counts.shape, binnings + 1)))
+    _bin(sites.shape[1], counts, table, rows, hot, binnings, sites, scratch=(3, sites.shape[2] << binnings + 1))
+    red = order.index("R")
+    if not halvings:
+        demosaic(sites, red, light)
+        return np.array([0.8, 0.75, 0.8])
+    side = 0.25 / 2**binnings  # how far the centre of a cell lies from each colour's own, in cells
+    _centre(light.shape[1], sites, red, side, light, scratch=(1, light.shape[2]))
+    return np.array([1, 0.5, 1]) * (side**2 + (1 - side) ** 2) ** 2 / 4**binnings
+
+
+@shared_kernel
+def _bin(
+    work: Work, lines: Plane, counts: Words, table: Line, rows: Line, hot: float, binnings: int, sites: Stack
+) -> None:
+    """A plane for each of the four sites of a cell, averaged over 2**binnings cells each way."""
+    factor, height = 1 << binnings, len(counts)
+    for y in share(work):
+        for parity in range(2):
+            width = lines.shape[1] // 2
+            for cell in range(y * factor, (y + 1) * factor):
+                row = 2 * lesser(cell, (height - 1 - parity) // 2) + parity
+                read_row(counts, row, 2, table, rows[row], hot, lines)
+                for x in range(0, width, RUN):
+                    even, odd = deal_2(load_2(lines, 0, 2 * x))
+                    if cell > y * factor:
+                        even, odd = even + load(lines, 1, x), odd + load(lines, 2, x)
+                    store(even, lines, 1, x)
+                    store(odd, lines, 2, x)
+            for site in range(2):
+                for step in range(binnings):
+                    for x in range(0, width >> step + 1, RUN):
+                        even, odd = deal_2(near_2(lines, 1 + site, 2 * x))
+                        store((even + odd) * 0.25, lines, 1 + site, x)
+                for x in range(0, sites.shape[2], RUN):
+                    store(load(lines, 1 + site, x), sites, 2 * parity + site, y, x)
+
+
+@shared_kernel
+def _centre(work: Work, line: Plane, sites: Stack, red: int, side: float, light: Stack) -> None:
+    """Each colour at the centre of its cell. With no binning, that is the filter (1, 3, 3, 1) over the mosaic."""
+    own, last = f32(1) - side, sites.shape[1] - 1
+    for y in share(work):
+        for site in range(4):
+            row, plane = clamp(y + 1 - (site & 2), 0, last), 0 if site == red else 2 if site == red ^ 3 else 1
+            part = f32(0.5 if plane == 1 else 1)
+            for x in range(0, light.shape[2], RUN):
+                store((load(sites, site, y, x) * own + load(sites, site, row, x) * side) * part, line, 0, x)
+            for x in range(0, light.shape[2], RUN):
+                value = load(line, 0, x) * own + near(line, 0, x + 1 - 2 * (site & 1)) * side
+                store(value + load(light, 1, y, x) if plane == 1 and site > 1 else value, light, plane, y, x)

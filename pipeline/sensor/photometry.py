@@ -1,0 +1,151 @@
+"""How the mono sensor reads what the colour sensor sees, and how far it departs from any such rule.
+
+mono light ** gamma = λ (response . linear RGB), about a pivot that keeps the exposure.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.kernels.samples import middle
+
+# A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
+KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
+LEANING = 30.0  # times the misfit that a departure of 1 from the known response is worth
+AGREEMENT = (0.032, 0.05)  # of log light: from the scatter that two viewpoints leave, to that of unlike sensors
+_UNUSUAL = 1.5  # a response of its own must explain the samples this many times better than the known ones
+_LEAST_SAMPLES = 30
+_SAME_CURVE = 0.06  # a gamma this near to 1 is the scene's doing
+_MOST_SHADING = 0.4
+_FLOOR = 0.02  # working light that is added before ratios are taken, since the darkest samples are the least sure
+
+
+class Samples(NamedTuple):
+    """The mean working light of small blocks at matched places."""
+
+    mono: np.ndarray  # N
+    color: np.ndarray  # Nx3
+    noise: np.ndarray  # N: the standard deviation of their difference
+    places: np.ndarray  # Nx2: x and y in -1..1
+
+
+@dataclass(frozen=True)
+class Photometry:
+    gain: float = 1.0  # λ
+    response: np.ndarray = field(default_factory=lambda: KNOWN_RESPONSES[1])  # sums to 1
+    gamma: float = 1.0  # undoes the mono camera's own tone curve
+    pivot: float = 0.2  # the mono light that gamma leaves alone
+    scatter: float = 0.4  # how far a surface's own λ departs from that, as the deviation of its logarithm
+    shading: np.ndarray = field(default_factory=lambda: np.zeros(4))  # log λ across the frame: see `shading_terms`
+
+    def between(self, alike: float, unlike: float) -> float:
+        """A constant that has one value for sensors that agree, and another for those that do not."""
+        return alike + (unlike - alike) * self.disagreement
+
+    @property
+    def applied_shading(self) -> np.ndarray:
+        """Unlike sensors cannot tell a lens's shading from the scene, so the colour camera's brightness stands."""
+        return self.shading * (1 - self.disagreement)
+
+    @property
+    def disagreement(self) -> float:
+        """0 where one rule holds for every surface; 1 where each has a λ of its own."""
+        return min(max((self.scatter - AGREEMENT[0]) / (AGREEMENT[1] - AGREEMENT[0]), 0.0), 1.0)
+
+    def towards(self, other: "Photometry", share: float) -> "Photometry":
+        mixed = Photometry(**{name: mine + (vars(other)[name] - mine) * share for name, mine in vars(self).items()})
+        return replace(mixed, gamma=round(mixed.gamma, 2))  # each new gamma costs a table
+
+
+def fit_photometry(
+    samples: Samples, start: Photometry, exposure: float, *, gain: bool, response: bool, gamma: bool
+) -> Photometry:
+    """From samples that `start` has been applied to. The flags say what is free to change."""
+    if len(samples.mono) < _LEAST_SAMPLES:
+        return start
+    mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
+    pivot = start.pivot * exposure
+    weights = _best_response(mono, color) if response else start.response
+    luma, power = color @ weights, start.gamma
+    if gamma:
+        power = float(np.clip(1 / _contrast(mono, luma, start.gamma), 0.45, 2.3))
+        power = power if abs(power - 1) > _SAME_CURVE else 1.0
+        mono = pivot * (mono / pivot) ** (power / start.gamma)
+    ratio = _ratio(mono, luma)
+    departure = np.log((mono + _FLOOR) / (ratio * luma + _FLOOR))
+    shading = _fit_shading(departure, samples.places)
+    departure = np.square(departure - shading_terms(samples.places) @ shading)
+    # Most of a real scene is near grey, where any two sensors agree. The few surfaces that do not are what counts.
+    # Under noise, agreement is not taken on trust.
+    noise = middle(np.square(samples.noise / (mono + _FLOOR)), 0.7)
+    scatter = max(middle(departure, 0.96) / 4.2 - noise, noise) ** 0.5
+    shading = np.clip(start.applied_shading + shading, -_MOST_SHADING, _MOST_SHADING)
+    if response and scatter > 2 * AGREEMENT[1]:  # no weights are right then, and equal ones have the least noise
+        weights = KNOWN_RESPONSES[1]
+        ratio = _ratio(mono, color @ weights)
+    fitted = float(np.clip(start.gain * ratio, 1 / 64, 64)) if gain else start.gain
+    return Photometry(fitted, weights, power, start.pivot, scatter, shading)
+
+
+def shading_terms(places: np.ndarray) -> np.ndarray:
+    """x, y, and their squares less their means."""
+    return np.concatenate([places, places**2 - 1 / 3], axis=-1)
+
+
+def _fit_shading(departure: np.ndarray, places: np.ndarray) -> np.ndarray:
+    terms, found = np.hstack([shading_terms(places), np.ones((len(places), 1))]), np.zeros(5)
+    for _ in range(2):
+        weighted = terms.T * _robust(departure - terms @ found)
+        found = np.linalg.solve(weighted @ terms + 0.003 * np.eye(5), weighted @ departure)
+    return found[:4]
+
+
+def _ratio(mono: np.ndarray, luma: np.ndarray) -> float:
+    lit = luma + mono >= middle(luma + mono, 0.3)
+    return middle((mono[lit] + 1e-4) / (luma[lit] + 1e-4))
+
+
+def _robust(error: np.ndarray) -> np.ndarray:
+    weights = 1 / (1 + (error / (3 * middle(np.abs(error)) + 1e-4)) ** 2)
+    return weights / weights.sum()
+
+
+def _contrast(mono: np.ndarray, luma: np.ndarray, applied: float) -> float:
+    """The slope of log mono light over log colour light, before the gamma that is `applied`.
+
+    It leans towards 1 where the scene's range of brightness is small beside the sensors' disagreement.
+    """
+    x, y = np.log(luma * _ratio(mono, luma) + _FLOOR / 4), np.log(mono + _FLOOR / 4)
+    slope, offset = 1.0, 0.0
+    for _ in range(3):
+        weights = _robust(y - slope * x - offset)
+        mean_x, mean_y = weights @ x, weights @ y
+        spread = weights @ (x - mean_x) ** 2 + 1e-6
+        slope = weights @ ((x - mean_x) * (y - mean_y)) / spread
+        offset = mean_y - slope * mean_x
+    doubt = 0.01 + 4 * np.mean(np.square((y - slope * x - offset) / applied))
+    return max(float(1 + (slope / applied - 1) * spread / (spread + doubt)), 0.1)
+
+
+def _errors(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
+    return (mono - _ratio(mono, luma) * luma) / np.sqrt(mono + _FLOOR)
+
+
+def _best_response(mono: np.ndarray, color: np.ndarray) -> np.ndarray:
+    def misfit(response: np.ndarray) -> float:
+        return float(np.minimum(np.abs(_errors(mono, color @ response)), 0.1).mean())
+
+    known = min(KNOWN_RESPONSES, key=misfit)
+    own = _fit_response(mono, color, _fit_response(mono, color, known, 1), 1)
+    return own if misfit(known) > _UNUSUAL * misfit(own) + 0.002 else _fit_response(mono, color, known, LEANING)
+
+
+def _fit_response(mono: np.ndarray, color: np.ndarray, start: np.ndarray, leaning: float) -> np.ndarray:
+    error = _errors(mono, color @ start)
+    weights, columns = _robust(error), color * (_ratio(mono, color @ start) / np.sqrt(mono + _FLOOR))[:, None]
+    damping = (leaning * (weights @ np.abs(error))) ** 2 * (np.eye(3) - 0.333) + 1e-9 * np.eye(3)  # λ stays free
+    response = np.maximum(
+        start + np.linalg.solve(columns.T * weights @ columns + damping, columns.T * weights @ error), 0.02
+    )
+    return response / response.sum()

@@ -1,0 +1,156 @@
+"""The stages of `live` and `best`. `Stream.restore` lists them in order."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pipeline.coloring.belief import believed
+from pipeline.coloring.propagate import propagate
+from pipeline.coloring.search import Found, find_colors
+from pipeline.coloring.seed import even_out, seed
+from pipeline.coloring.sharpen import FINER_LEVELS, sharpen
+from pipeline.coloring.upsample import doubled, fit_lines
+from pipeline.denoising.blotches import smooth_blotches
+from pipeline.denoising.guide import Guide, Guides
+from pipeline.denoising.history import History, Mean
+from pipeline.denoising.speckle import remove_speckle
+from pipeline.geometry.warp import Warp
+from pipeline.kernels.planes import Buffers
+from pipeline.options import Options
+from pipeline.presets import Effort
+from pipeline.rendering.compose import Look, compose
+from pipeline.rendering.pictures import stage_pictures
+from pipeline.rendering.tone import Tone, choose_tone
+from pipeline.sensor.counts import Pair
+from pipeline.sensor.views import Views
+from pipeline.upkeep import Upkeep
+
+CLEAN_MONO = 1.4  # levels of noise under which the mono frame is left alone
+CLEAN_COLOR = 0.8  # levels of noise in a colour pixel under which `live` keeps no past
+_FINE_NOISE = 2.0  # levels, in the gap. With more, cells under four pixels match worse, and sharpening adds noise
+
+
+class Stream:
+    """Pairs of one size and format, with their buffers, estimates and past."""
+
+    def __init__(self, pair: Pair, effort: Effort, options: Options) -> None:
+        self.upkeep, self._effort, self._buffers = Upkeep(pair, effort, options), effort, Buffers()
+        self.trust = np.ones((1, 1), np.float32)
+        self._guides, self._history = Guides(effort, self._buffers), History("colours", self._buffers)
+        self._found: Found | None = None
+        self._tone: Tone | None = None
+
+    def restore(
+        self, pair: Pair, options: Options, color_scale: float, lap: Callable[[str], None] = lambda stage: None
+    ) -> np.ndarray:
+        """RGB on the mono frame's scale. `lap` is called as each stage ends."""
+        views, warp = self._expose(pair, options, color_scale)
+        lap("Counts to levels")
+        guide = self._denoise_mono(views, warp, options)
+        lap("Mono motion and denoising")
+        found = self._match(views, guide, warp)
+        lap("Warp, match and scribble")
+        self.upkeep.learn(views, guide, found, options)
+        lap("Upkeep")
+        colors = self._fill_holes(views, guide, found, options)
+        lap("Propagate and seed")
+        colors = self._denoise_colors(views, guide, found, colors, options)
+        lap("Colour denoising")
+        look = self._choose_look(views, guide, found, colors, options)
+        colors, level = self._enlarge(views, guide, found, colors)
+        lap("Tone and upsampling")
+        rgb = compose(guide.planes[0], colors, level, look, size=pair.mono.size, top=pair.mono.top)
+        lap("Compose")
+        return rgb
+
+    def _expose(self, pair: Pair, options: Options, color_scale: float) -> tuple[Views, Warp]:
+        """The past is dropped for a new scene, and follows a new working scale."""
+        views = self.upkeep.begin(pair, options, color_scale, self._buffers)
+        if self.upkeep.is_new:
+            self._guides.forget()
+            self._found = self._tone = None
+        elif self.upkeep.rescaled != 1:
+            self._guides.history.rescale(self.upkeep.rescaled)
+            self._history.rescale(self.upkeep.rescaled)
+        warp = self.upkeep.warp(color_scale)
+        views.color(warp.halvings)
+        return views, warp
+
+    def _is_clean(self, views: Views) -> bool:
+        """Whether the colours have too little noise to gain from past frames."""
+        is_alike = not views.scale.photometry.disagreement and not views.pair.color.bayer
+        return (
+            is_alike and self.upkeep.gauges.pixel < CLEAN_COLOR and not self.upkeep.level(1) and not self._effort.refine
+        )
+
+    def _denoise_mono(self, views: Views, warp: Warp, options: Options) -> Guide:
+        noise = self.upkeep.gauges.mono
+        denoise, soft = (
+            options.denoise and noise.sigmas[0] > CLEAN_MONO,
+            bool(views.pair.color.bayer and warp.halvings == 1),
+        )
+        temporal = options.temporal and (denoise or not self._is_clean(views))
+        return self._guides.prepare(views, warp.level, noise, denoise=bool(denoise), temporal=bool(temporal), soft=soft)
+
+    def _match(self, views: Views, guide: Guide, warp: Warp) -> Found:
+        effort, sigma = self._effort, self.upkeep.gauges.luma(warp)
+        cell = effort.cell if sigma < _FINE_NOISE else 4
+        self._found = find_colors(
+            views, guide.working, warp, sigma, self._found, cell=cell, refine=effort.refine, buffers=self._buffers
+        )
+        height, width = self._found.size
+        self.trust = self._found.scribbles[3, :height, :width]
+        return self._found
+
+    def _fill_holes(self, views: Views, guide: Guide, found: Found, options: Options) -> np.ndarray:
+        mono, scribbles, buffers = guide.working, found.scribbles, self._buffers
+        if not self.upkeep.tracker.matched:
+            scribbles[:] = 0
+        field = propagate(mono, scribbles, scribbles[3], buffers)
+        colors = seed(mono, scribbles, field, found.warp.shifts, self._effort, buffers)
+        if self._effort.refine:
+            even_out(mono, colors, scribbles[3], buffers)
+        if options.on_stage:
+            look, holes = self._look(views, choose_tone(mono, colors, views.scale, options), options), self.trust < 0.5
+            both = (believed(own, mono, views.scale, 0, buffers) for own in (scribbles, colors))
+            first, seeded = (compose(mono, own, 0, look, size=found.size, top=255) for own in both)
+            for name, rgb in stage_pictures(first, seeded, occluded=holes, ambiguous=holes & False, seeds=holes):
+                options.on_stage(name, rgb)
+        return colors
+
+    def _denoise_colors(
+        self, views: Views, guide: Guide, found: Found, colors: np.ndarray, options: Options
+    ) -> np.ndarray:
+        gauges, mono, photometry, buffers = self.upkeep.gauges, guide.working, views.scale.photometry, self._buffers
+        mean, trust, is_clean = Mean(colors), found.scribbles[3], self._is_clean(views)
+        if options.temporal and self.upkeep.tracker.matched and not is_clean:
+            mean = self._history.add_colors(colors, trust, gauges.colors, guide.motion, found.size)
+        else:
+            self._history.forget()
+        colors = mean.planes
+        if options.denoise and self.upkeep.tracker.matched:
+            mean = remove_speckle(mono, mean, gauges.colors, gauges.lost_detail, photometry, self._effort, buffers)
+            colors = mean.planes if is_clean else smooth_blotches(mono, mean, gauges.blotches, photometry, buffers)
+        return believed(colors, mono, views.scale, gauges.luma(found.warp) / mean.usual_frames**0.5, buffers)
+
+    def _choose_look(self, views: Views, guide: Guide, found: Found, colors: np.ndarray, options: Options) -> Look:
+        (height, width), step = found.size, max(found.size) // 40 + 1
+        sample = np.s_[:height:step, :width:step]
+        tone = choose_tone(guide.working[sample], colors[:, sample[0], sample[1]], views.scale, options)
+        self._tone = self._tone.towards(tone) if self._tone else tone
+        return self._look(views, self._tone, options)
+
+    def _look(self, views: Views, tone: Tone, options: Options) -> Look:
+        is_linear = options.is_raw and options.tone == "linear"
+        return Look(views.scale, self.upkeep.meter.matrix(views.scale, options), tone, encoded=not is_linear)
+
+    def _enlarge(self, views: Views, guide: Guide, found: Found, colors: np.ndarray) -> tuple[np.ndarray, int]:
+        """What `compose` takes, and its level."""
+        level, photometry, buffers = guide.level, views.scale.photometry, self._buffers
+        is_exact = not (found.warp.halvings or photometry.disagreement) and self.upkeep.gauges.pixel < _FINE_NOISE
+        while level > self._effort.last_level:
+            lines, level = fit_lines(colors, guide.planes[level], photometry, buffers), level - 1
+            colors = doubled(lines, guide.planes[level], buffers)
+            if self._effort.refine and is_exact and level == guide.level - FINER_LEVELS:
+                sharpen(colors, guide.planes[level], views.color(0), found)
+        return fit_lines(colors, guide.planes[level], photometry, buffers) if level else colors, level

@@ -1,0 +1,33 @@
+"""Planes and estimates for the tests of single stages."""
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from pipeline.sensor.model import Sensor
+from pipeline.sensor.photometry import Photometry
+from pipeline.sensor.scale import Scale
+
+seeds = st.integers(0, 2**16).map(np.random.default_rng)
+sides = st.integers(2, 4).map(lambda count: 16 * count)
+AXES = np.array([[1, 0, -1], [1, -2, 1]]) / np.sqrt([[2], [6]])
+ALIKE, UNLIKE = Photometry(scatter=0), Photometry(scatter=0.3)
+TOE = 0.003
+
+
+def levels(random, *shape):
+    return random.uniform(0, 255, shape).astype("f4")
+
+
+def texture(height, width, seed=0):
+    plane = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(height, width)), 1.5)
+    return (128 + 40 * plane / plane.std()).astype("f4")
+
+
+def to_levels(light):
+    return 255 * np.sqrt(light + TOE)
+
+
+def plain_scale(photometry=ALIKE, black=0.0):
+    sensors = (Sensor(np.full(channels, black), 1 / 65535) for channels in (1, 3))
+    return Scale(*sensors, photometry, 1.0, TOE, np.ones(3))

@@ -1,0 +1,128 @@
+"""From counts to levels, and back to a picture."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from pipeline.kernels.planes import Buffers
+from pipeline.options import BAYER_ORDERS
+from pipeline.rendering.compose import Look, compose
+from pipeline.rendering.tone import Tone
+from pipeline.sensor.counts import Counts
+from pipeline.sensor.defects import Flaws, stripes
+from pipeline.sensor.interpolation import hidden_order
+from pipeline.sensor.levels import color_levels, mono_levels
+from pipeline.sensor.model import measure_sensor
+from pipeline.sensor.photometry import Photometry
+from tests.pipeline.planes import AXES, plain_scale, seeds, to_levels
+from tests.scenes import mosaic, motorcycle, psnr, to_light
+
+orders = st.sampled_from(BAYER_ORDERS)
+
+
+def assert_levels(found, light, response, atol):
+    luma, *chroma = found.planes()
+    np.testing.assert_allclose(luma, to_levels(light @ response), atol=atol)
+    np.testing.assert_allclose(np.dstack(chroma), to_levels(light) @ AXES.T, atol=atol)
+
+
+@given(seeds, st.integers(1, 40), st.integers(1, 40))
+def test_encoded_frames_become_levels(random, height, width):
+    image, response = random.integers(0, 240, (height, width, 3), np.uint8), random.dirichlet([2, 2, 2])
+    scale = plain_scale(Photometry(gain=2, response=response))
+    assert_levels(color_levels(Counts(image, 255, False), scale, 0, Buffers()), 2 * to_light(image), response, 0.01)
+    mono = mono_levels(
+        Counts(image[..., 0].copy(), 255, False), scale, Flaws(np.zeros(48, "f4"), False, False), Buffers()
+    )
+    np.testing.assert_allclose(mono[:height, :width], to_levels(to_light(image[..., 0])), atol=0.01)
+
+
+@given(seeds, orders, st.integers(2, 30), st.integers(2, 30))
+def test_each_cell_of_a_mosaic_gets_its_colours_through_one_filter(random, order, rows, columns):
+    counts, scale = random.integers(20000, 30000, (2 * rows, 2 * columns), np.uint16), plain_scale(black=0.1)
+    masks = np.dstack([mosaic(np.tile(channel, (*counts.shape, 1)), order) for channel in np.eye(3)])
+    samples = np.pad(masks * (counts / 65535 - 0.1)[..., None] * (4, 2, 4), ((2, 2), (2, 2), (0, 0)))
+    samples[:2], samples[-2:] = samples[2:4], samples[-4:-2]
+    samples[:, :2], samples[:, -2:] = samples[:, 2:4], samples[:, -4:-2]
+    twin = ndimage.correlate(samples, np.outer(*[[1, 3, 3, 1]] * 2)[..., None] / 64, origin=(-1, -1, 0))[2:-2:2, 2:-2:2]
+    assert_levels(color_levels(Counts(counts, 65535, True, order), scale, 1, Buffers()), twin, np.full(3, 1 / 3), 0.02)
+
+
+@given(orders, st.integers(0, 3))
+def test_a_mosaic_of_a_ramp_stays_in_place_at_any_size(order, halvings):
+    y, x = np.indices((96, 128))
+    light, side = np.dstack([0.1 + x / 400, 0.2 + y / 400, 0.5 - (x + y) / 900]), 2**halvings
+    counts = Counts(np.rint(mosaic(light, order) * 65535).astype("u2"), 65535, True, order)
+    found = np.dstack(color_levels(counts, plain_scale(), halvings, Buffers()).planes()[1:])
+    twin = to_levels(light.reshape(96 // side, side, -1, side, 3).mean(axis=(1, 3))) @ AXES.T
+    np.testing.assert_allclose(found[3:-3, 3:-3], twin[3:-3, 3:-3], atol=0.1)
+
+
+@pytest.mark.parametrize("order", BAYER_ORDERS)
+def test_a_bilinear_mosaic_is_recognised_and_demosaiced_better(order):
+    truth = motorcycle()[0]
+    bilinear = cv2.cvtColor(mosaic(truth, order), getattr(cv2, f"COLOR_Bayer{order}2RGB"))
+    assert hidden_order(bilinear) == order
+    assert hidden_order(truth) is hidden_order(cv2.resize(truth, None, fx=2, fy=2)) is None
+    luma, u, v = color_levels(Counts(mosaic(truth, order), 255, False, order), plain_scale(), 0, Buffers()).planes()
+    look = Look(plain_scale(), np.eye(3), Tone(1, 0.5, 1))
+    assert (
+        psnr(compose(luma, np.stack([0 * u, u, v]), 0, look, size=luma.shape, top=255), truth)
+        > psnr(bilinear, truth) + 4
+    )
+
+
+@given(seeds, st.integers(1, 32), st.sampled_from([255, 4095, 65535]))
+def test_composing_recovers_the_colour_from_its_chroma_and_luma(random, width, top):
+    truth, response = random.integers(0, 256, (5, 32, 3)), random.dirichlet([9, 9, 9])
+    luma, gap = to_levels(to_light(truth) @ response), random.uniform(-9, 9, (5, 32))
+    colors = np.array([gap, *np.moveaxis(to_levels(to_light(truth)) @ AXES.T, 2, 0)], "f4")
+    look = Look(plain_scale(Photometry(response=response)), np.eye(3), Tone(1, 0.5, 1))
+    rgb = compose((luma - gap).astype("f4"), colors, 0, look, size=(5, width), top=top)
+    assert np.abs(rgb * (255 / top) - truth[:, :width]).max() < 0.2
+
+
+@given(seeds, st.floats(1, 60))
+def test_brightening_keeps_hue_and_saturation(random, exposure):
+    light = random.uniform(0.003, 0.4, (4, 32, 3))
+    colors = np.array([np.zeros((4, 32)), *np.moveaxis(to_levels(light) @ AXES.T, 2, 0)], "f4")
+    look = Look(plain_scale(), np.eye(3), Tone(exposure, 0.15, 1), encoded=False)
+    rgb = compose(to_levels(light.mean(axis=2)).astype("f4"), colors, 0, look, size=(4, 32), top=65535) / 65535
+    np.testing.assert_allclose(
+        rgb / rgb.sum(axis=2, keepdims=True), light / light.sum(axis=2, keepdims=True), atol=2e-3
+    )
+    assert (rgb.sum(axis=2) > light.sum(axis=2) - 1e-3).all()
+
+
+def exposed(electrons, read_noise, gain=8, black=240):
+    random = np.random.default_rng(0)
+    counts = (random.poisson(electrons) + random.normal(0, read_noise, electrons.shape)) * gain + black
+    return Counts(np.rint(counts.clip(0, 4095)).astype("u2"), 4095, True)
+
+
+@pytest.mark.parametrize(("read_noise", "black"), [(1.5, 64), (2.3, 240), (4, 400)])
+def test_a_sensor_is_measured_from_one_frame(read_noise, black):
+    scene = mosaic(cv2.resize(to_light(motorcycle()[0]), None, fx=3, fy=3) * (50, 100, 60))
+    sensor = measure_sensor(exposed(scene, read_noise, black=black)._replace(bayer="RGGB"), None, None, thorough=True)
+    assert sensor.noise.alpha * 4095 == pytest.approx(8, rel=0.15)
+    assert sensor.black[0] * 4095 == pytest.approx(black, abs=8 * read_noise)
+    assert sensor.read_noise * 4095 == pytest.approx(8 * read_noise, rel=0.25)
+
+
+def test_a_bright_scene_with_nothing_dark_in_it_keeps_its_light():
+    scene = np.tile(np.linspace(1500, 3000, 512), (400, 1))
+    assert measure_sensor(exposed(scene, 3, gain=1, black=100), None, None, thorough=True).black[0] * 4095 < 400
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_row_noise_is_found_and_a_line_in_the_scene_is_not(step):
+    offsets, scene = np.random.default_rng(1).normal(0, 8, 300), np.full((300, 640), 4.0)
+    scene[150] = 80
+    clean = exposed(scene, 2.5)
+    sensor = measure_sensor(clean, 240 / 4095, None, thorough=False)
+    found = stripes((clean.pixels + offsets[:, None]).astype("u2"), 4095, sensor, step)
+    assert np.median(np.abs(found - offsets)) < 0.6 * np.median(np.abs(offsets))
+    assert np.abs(stripes(clean.pixels, 4095, sensor, step)).max() < 0.02 * 80 * 8
