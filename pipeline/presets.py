@@ -22,7 +22,7 @@ EFFORTS = {
     "live": Effort(
         cell=4,
         refine=False,
-        donors=40,
+        donors=56,
         enough_trust=0.4,
         stride=4,
         faint_noise=4.0,
@@ -38,7 +38,7 @@ EFFORTS = {
         donors=512,
         enough_trust=0.9,
         stride=2,
-        faint_noise=4.0,
+        faint_noise=0.0,
         unseen_noise=0.5,
         most_pixels=2.2e6,
         least_pixels=2.5e5,

@@ -27,7 +27,8 @@ from pipeline.upkeep import Upkeep
 
 CLEAN_MONO = 1.4  # levels of noise under which the mono frame is left alone
 CLEAN_COLOR = 0.8  # levels of noise in a colour pixel under which `live` keeps no past
-_FINE_NOISE = 2.0  # levels, in the gap. With more, cells under four pixels match worse, and sharpening adds noise
+_FINE_NOISE = 2.0  # levels, in the gap. With more, cells under four pixels match worse,
+_EXACT_NOISE = 1.5  # and with more than this, sharpening adds noise
 
 
 class Stream:
@@ -147,7 +148,8 @@ class Stream:
     def _enlarge(self, views: Views, guide: Guide, found: Found, colors: np.ndarray) -> tuple[np.ndarray, int]:
         """What `compose` takes, and its level."""
         level, photometry, buffers = guide.level, views.scale.photometry, self._buffers
-        is_exact = not (found.warp.halvings or photometry.disagreement) and self.upkeep.gauges.pixel < _FINE_NOISE
+        is_quiet = self.upkeep.gauges.luma(found.warp) < _EXACT_NOISE
+        is_exact = is_quiet and not (found.warp.halvings or photometry.disagreement)
         while level > self._effort.last_level:
             lines, level = fit_lines(colors, guide.planes[level], photometry, buffers), level - 1
             colors = doubled(lines, guide.planes[level], buffers)

@@ -41,7 +41,7 @@ class Upkeep:
 
     @property
     def _by_cell(self) -> bool:
-        """A mosaic's finest detail is worth its cost where it is clean, in a still or where the mono frame confirms it."""
+        """A clean mosaic's finest detail is worth its cost in a still, or where the mono frame confirms it."""
         is_wanted = self._is_still or self.meter.scale.photometry.disagreement < 0.5
         return self._is_mosaic and not (is_wanted and self._may_demosaic and self.gauges.pixel < _CLEAN_MOSAIC)
 

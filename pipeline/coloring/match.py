@@ -17,15 +17,12 @@ from pipeline.kernels.pool import share, shared_kernel
 LEVEL_CAP = 9.0  # levels; a larger difference is an outlier, however large
 SLOPE_CAP = 5.3
 UNSEEN_COST = 0.45  # of a shift outside the colour frame, from that of the best one inside (0) to their mean (1)
-STEP_COST = (
-    2.5,
-    3.5,
-)  # for each pixel along a cell's side, where the shift changes by one; for like and unlike sensors
+STEP_COST = (2.5, 3.5)  # for each pixel along a cell's side, where the shift changes by one; like and unlike sensors
 JUMP_COST = 55.0  # the same, where it changes by more. Past 65, four paths could overflow int16
 EDGE_LEVELS = 50.0  # the contrast that halves the cost of a jump
 SAME_DEPTH = (8.0, 1.0)  # shifts closer than this do not hide each other. Like sensors can leave that to the luma
 COST_PER_NOISE = 0.15
-UNREST_NOISE = 4.0  # levels of noise at which half of a colour patch's own cost is taken out
+UNREST_NOISE = 2.0  # levels of noise at which half of a colour patch's own cost is taken out
 _NEVER = 16000  # a cost that no path takes
 
 

@@ -12,12 +12,12 @@ from pipeline.kernels.compiler import f32
 from pipeline.sensor.levels import ColorLevels
 
 FINER_LEVELS = 2  # it works this far above the colour frame's resolution
-ROUNDS = 12
+ROUNDS = 18
 MATCH_ROUNDS = 4
 MATCH_PX = 0.75  # in colour pixels: the reach of the step that corrects a match
 MATCH_DAMPING = 0.3
-REACH_PX = 0.72  # of the guided filter
-SLOPE_DAMPING = 8.0  # squared levels
+REACH_PX = 0.85  # of the guided filter
+SLOPE_DAMPING = 3.0  # squared levels
 MISMATCH_LEVELS = 3.5  # the luma error at which a colour pixel has half its say
 
 

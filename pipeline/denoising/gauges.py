@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.coloring.readings import Patches
-from pipeline.denoising.noise import LEVELS, Spectrum, color_noise, estimate_noise, lost_detail
+from pipeline.denoising.noise import LEAKED_DETAIL, LEVELS, Spectrum, color_noise, estimate_noise, lost_detail
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.lanes import PATCH
@@ -19,6 +19,8 @@ _ORDINARY_LEVEL = 115.0
 _FINE_STEP = 1.5  # levels for one count; finer steps do not show
 BLOTCH_STEPS = 8.0  # the noise, in counts, whose broad part matches that of rounding
 _LEAST_SHARES, _MOST_SHARE = np.array([0.4, 0.7, 0.7]), 1.0  # of a colour pixel's noise, in gap, u and v
+GAP_LEAK = 0.2  # LEAKED_DETAIL of the gap, where the sensors agree
+CHROMA_PER_GAP = (0.7, 1.6)  # where the sensors agree, the gap is all noise, and bounds that of u and v instead
 _UNSEEN_LEVELS = 2.5  # noise that a camera's processing has left broader than a pixel
 _FLUTTER = 1.25  # a smaller change of a colour pixel's noise is ignored, so that the working resolution stays
 _CHANNELS = np.array([[U_AXIS, 0, -U_AXIS], [V_AXIS, -2 * V_AXIS, V_AXIS]])  # their levels' departure, from u and v
@@ -88,10 +90,12 @@ class Gauges:
             variances = _in_levels(options.color_noise, views.pair.color, float(scale.color_gains.mean()), scale.toe)
             white = Spectrum.white(variances / 4**warp.halvings, middle(levels), 3)
             self.colors = white._replace(variance=white.variance * f32([[[0.5]], [[1]], [[1]]]))
-        elif found := color_noise(mono, colors):
+        elif found := color_noise(mono, colors, scale.photometry.between(GAP_LEAK, LEAKED_DETAIL)):
             # In a scene with no even patch, texture and noise are hard to tell apart. A pixel's own noise bounds both.
             pixel = self.pixel / 2**warp.halvings
             sigmas = np.clip(found.sigmas, _LEAST_SHARES * pixel, np.hypot(_MOST_SHARE * pixel, _UNSEEN_LEVELS))
+            by_gap = np.append(gap := found.sigmas[0], np.clip(found.sigmas[1:], *(gap * np.array(CHROMA_PER_GAP))))
+            sigmas += (by_gap - sigmas) * (1 - scale.photometry.disagreement)
             variance = found.variance * np.square(sigmas / found.sigmas).astype(f32)[:, None, None]
             self.colors = self.colors.towards(found._replace(variance=variance), share)
         if len(mono):
@@ -103,10 +107,7 @@ class Gauges:
     def samples(self, patches: Patches, scale: Scale) -> Samples:
         """Of the plainer patches, where neither camera clips."""
         mono, (gap, u, v) = patches.mono[:, 0] / PATCH, patches.colors[..., 0] / PATCH
-        detail, ceiling = (
-            np.square(patches.mono[:, 1:]).mean(axis=1) ** 0.5,
-            scale.ceiling,
-        )
+        detail, ceiling = np.square(patches.mono[:, 1:]).mean(axis=1) ** 0.5, scale.ceiling
         usable = (np.maximum(mono, mono + gap) + 2 * detail < 0.97 * ceiling) & (
             patches.visible >= min(0.7, middle(patches.visible, 0.7))
         )

@@ -19,6 +19,7 @@ MOST_FRAMES = 20.0
 LOCAL_CHANGE = 2.6  # the square of a 3x3 mean of the mono frame
 BLOCK_CHANGE = 4.5  # the mean square over a block
 COLOR_CHANGE = np.array([200.0, 2.0, 2.0])  # that of gap, u and v. A change in the gap is mostly a wrong match
+HEAVY_NOISE = 6.0  # levels of noise past which one frame cannot show a change of colour, and the guide decides
 LIGHT_CHANGE = 0.4  # the square of a block's mean change that is half believed to be one of the light
 GUIDE_SLACK = 25.0  # squared levels by which the guide may change with no change of colour,
 GUIDE_NOISE = 1.3  # and this many variances of its noise
@@ -65,7 +66,7 @@ class History:
         """A fourth plane keeps the weight of each pixel's mean, so that a hole holds on to what was once seen there."""
         past, mean = self._advance((4, *trust.shape))
         if past and motion:
-            precision = tuple((1 / (COLOR_CHANGE * noise.coarse)).tolist())
+            precision = tuple((1 / (COLOR_CHANGE * noise.coarse * (1 + (noise.sigmas / HEAVY_NOISE) ** 4))).tolist())
             guides = motion.now, motion.before[None], GUIDE_SLACK + GUIDE_NOISE * motion.sigma**2
             _blend_colors(
                 len(mean.frames),

@@ -70,10 +70,11 @@ def estimate_noise(plane: np.ndarray, size: tuple[int, ...], ceiling: float = np
     return Spectrum.white(np.interp(LEVELS, x, y), middle(levels))
 
 
-def color_noise(mono: np.ndarray, colors: np.ndarray) -> Spectrum | None:
+def color_noise(mono: np.ndarray, colors: np.ndarray, gap_leak: float) -> Spectrum | None:
     """The noise of gap, u and v, from the spectra of matched patches: N x 64 of the mono frame, and 3 x N x 64.
 
-    Where the mono frame is even, the scene's colour is too, so even blotchy noise shows as it is.
+    Where the mono frame is even, the scene's colour is too, so even blotchy noise shows as it is. `gap_leak` is
+    LEAKED_DETAIL for the gap, in which the scene cancels as far as the sensors agree.
     """
     if len(mono) < 4:
         return None
@@ -84,7 +85,7 @@ def color_noise(mono: np.ndarray, colors: np.ndarray) -> Spectrum | None:
     # A scene with no even patch leaves a share of its detail in the colours.
     power = energies[..., 1:].mean(axis=2) + _LEAST_VARIANCE
     shapes = (energies / power[..., None]).mean(axis=1)
-    power *= (power / (power + LEAKED_DETAIL * detail[flat])) ** 2
+    power *= (power / (power + np.array([[gap_leak], [LEAKED_DETAIL], [LEAKED_DETAIL]]) * detail[flat])) ** 2
     parts = np.split(power, np.cumsum([len(group) for group in groups])[:-1], axis=1)
     by_group = np.array([[middle(own) for own in part] for part in parts]) + _LEAST_VARIANCE
     relative = by_group[:, 1:].sum(axis=1) / middle(by_group[:, 1:].sum(axis=1))

@@ -19,7 +19,7 @@ from pipeline.presets import Effort
 from pipeline.sensor.photometry import Photometry
 
 # Pairs hold the values for sensors that agree, and for those that do not.
-THRESHOLD = (9.0, 13.0)  # in noise variances: the energy of a coefficient that is halved
+THRESHOLD = (12.0, 13.0)  # in noise variances: the energy of a coefficient that is halved
 EDGE_ALLOWANCE = (0.2, 0.06)  # colour energy that is expected for each unit of the guide's, at the same frequency
 SHADING = (0.3, 0.6)  # how far colour follows brightness where the guide is too even to tell
 SLOPE_DAMPING = 12.0  # in noise variances: the guide's energy at which it tells half
