@@ -29,6 +29,7 @@ CLEAN_MONO = 1.4  # levels of noise under which the mono frame is left alone
 CLEAN_COLOR = 0.8  # levels of noise in a colour pixel under which `live` keeps no past
 _FINE_NOISE = 2.0  # levels, in the gap. With more, cells under four pixels match worse,
 _EXACT_NOISE = 1.5  # and with more than this, sharpening adds noise
+_INFRARED_SCATTER = 0.25  # with more, what is even in the mono frame is often not one surface
 
 
 class Stream:
@@ -109,7 +110,7 @@ class Stream:
             scribbles[:] = 0
         field = propagate(mono, scribbles, scribbles[3], buffers)
         colors = seed(mono, scribbles, field, found.warp.shifts, self._effort, buffers)
-        if self._effort.refine:
+        if self._effort.refine and views.scale.photometry.scatter < _INFRARED_SCATTER:
             even_out(mono, colors, scribbles[3], buffers)
         if options.on_stage:
             look, holes = self._look(views, choose_tone(mono, colors, views.scale, options), options), self.trust < 0.5
