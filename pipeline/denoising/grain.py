@@ -16,7 +16,7 @@ from pipeline.presets import Effort
 THRESHOLD = 7.0  # in noise variances: the energy of a coefficient that is halved
 POOLING = 0.7  # the share of that energy that is taken from the neighbouring frequencies
 PILOT_THRESHOLD = 1.3  # the same, for the energy in a first result
-UNSEEN_LEVELS = 0.5  # a patch with less noise is left alone
+_VIEWED_PIXELS = 1e6  # here one level of noise does not show. A smaller frame is enlarged for viewing, and less does
 
 _DETAIL = (FREQUENCY > 0).astype(f32)
 _NO_PILOT = np.zeros((0, 0), f32)
@@ -26,9 +26,10 @@ def remove_grain(mono: Mean, noise: Spectrum, effort: Effort, buffers: Buffers) 
     """Where the effort asks for it, the result is the pilot of a second pass with Wiener's filter."""
     pilot, shape, variances = _NO_PILOT, mono.planes.shape, noise.by_level * noise.coarse[0]
     patches = tiling(shape[2], effort.stride, noise.coarse[0] < effort.faint_noise**2 * mono.usual_frames)
+    unseen = min(effort.unseen_noise, (mono.planes.size / _VIEWED_PIXELS) ** 0.5)
     for name in ("pilot mono", "clean mono")[: 1 + effort.refine]:
         clean = buffers(name, shape)
-        _shrink(bands(clean), *mono, pilot, variances, *patches, clean, scratch=(1, BAND_ROWS, shape[2]))
+        _shrink(bands(clean), *mono, pilot, variances, unseen**2, *patches, clean, scratch=(1, BAND_ROWS, shape[2]))
         pilot = clean[0]
     return pilot
 
@@ -41,11 +42,13 @@ def _shrink(
     frames: Plane,
     pilot: Plane,
     variances: Line,
+    unseen: float,
     stride: int,
     staggered: bool,
     coverage: Plane,
     clean: Stack,
 ) -> None:
+    """A patch with a variance under `unseen` is left alone."""
     for band in share(work):
         clear(sums)
         for y in patch_rows(band, stride, mono.shape[1]):
@@ -53,7 +56,7 @@ def _shrink(
                 level = load_one(mono, 0, y + 2, x + 2) + load_one(mono, 0, y + 2, x + 5)
                 level += load_one(mono, 0, y + 5, x + 2) + load_one(mono, 0, y + 5, x + 5)
                 noise = at_level(variances, level * f32(0.25)) / frames_at(frames, y + PATCH // 2, x + PATCH // 2)
-                if noise < f32(UNSEEN_LEVELS**2):
+                if noise < unseen:
                     continue
                 spectrum = forward(load_patch(mono, 0, y, x)) * load_patch(_DETAIL, 0, 0)
                 if len(pilot):
