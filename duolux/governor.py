@@ -6,10 +6,10 @@ from statistics import median
 from capture.frames import Event
 
 SCALES = (1.0, 0.5, 0.25)
-WINDOW = 9  # frames behind a decision: the median ignores a hiccup, and the slow first frame at a new scale
+WINDOW = 15  # frames behind a decision: the median ignores a hiccup, and the slow first frame at a new scale
 TOO_BUSY = 0.95  # share of the frame time; acting here comes before the first skip
 ROOM = 0.8  # a finer scale must be expected to fit in this share
-WORST_STEP_COST = 4.0  # four times the pixels cost at most four times the time
+WORST_STEP_COST = 2.0  # the work on the mono frame stays, so four times the colour at most doubles the time
 LEAST_SAVING = 1.05  # a step that saves less is not worth its colour
 CALM_FRAMES = 30  # before a step up, doubled whenever one had to be taken back
 LONGEST_CALM_FRAMES = 3000

@@ -10,26 +10,30 @@ Item = TypeVar("Item")
 
 class Handover(Generic[Item]):
     def __init__(self, capacity: int) -> None:
-        self._items: deque[Item] = deque(maxlen=capacity)
+        self._items: deque[Item] = deque()
+        self._capacity = capacity
         self._changed = Condition()
         self._closed = False
 
     def put(self, item: Item) -> None:
         """Wait for room. Once closed, the item is dropped."""
         with self._changed:
-            self._changed.wait_for(lambda: self._closed or len(self._items) != self._items.maxlen)
+            self._changed.wait_for(lambda: self._closed or len(self._items) < self._capacity)
             if not self._closed:
                 self._items.append(item)
                 self._changed.notify_all()
 
-    def push(self, item: Item) -> bool:
-        """Never wait: make room by dropping the oldest item. Returns whether one was dropped."""
+    def push(self, item: Item, room: int = 1) -> int:
+        """Never wait: drop the oldest items until at most `room` are left. Returns how many were dropped."""
         with self._changed:
-            full = len(self._items) == self._items.maxlen
-            if not self._closed:
-                self._items.append(item)
-                self._changed.notify_all()
-            return full
+            if self._closed:
+                return 0
+            dropped = max(len(self._items) + 1 - room, 0)
+            for _ in range(dropped):
+                self._items.popleft()
+            self._items.append(item)
+            self._changed.notify_all()
+            return dropped
 
     def close(self, *, discard: bool = False) -> None:
         """Take no more. The reader still gets what is waiting, unless that is discarded."""

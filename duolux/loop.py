@@ -3,7 +3,8 @@
     source ──> taps (every pair)
        └─────> restore ──> sinks
 
-From a live source, restoration takes the newest pair and reading never waits. From any other, each waits for the next.
+From a live source, reading never waits: restoration catches up after a hiccup, and takes the newest pair while it is
+too slow. From any other source, each waits for the next.
 """
 
 import time
@@ -17,7 +18,7 @@ from threading import Thread
 from typing import TYPE_CHECKING
 
 from capture.frames import Event, FramePair, Source
-from duolux.governor import Governor
+from duolux.governor import WINDOW, Governor
 from duolux.handover import Handover
 from duolux.memory import Trimmer
 from duolux.protocols import Restored, Sink, Tap
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 TICK_S = 0.05
 WRITE_QUEUE = 2  # frames: lets restoration overlap a write, and is quick to empty on a stop
+BACKLOG_S, MOST_BACKLOG = 0.5, 15  # of live pairs that may wait out a hiccup, such as the first frame's search
+SPARE = 0.9  # of the frame time: a longer turn leaves too little to catch up with
 STOP_GRACE_S = 1.0  # a stop waits this long for frames under way, and keeps the rest of 2 s for closing files
 FIRST_PAIR_PATIENCE_S = 10.0  # a short --duration still leaves cameras time to open
 SAME_CLOCK_NS = 10 * 10**9  # a live pair older than this was timed by another clock, as in a paced replay
@@ -56,6 +59,7 @@ class Loop:
         self._results: Handover[tuple[Restored, int]] = Handover(WRITE_QUEUE)
         self._intervals_s: deque[float] = deque(maxlen=15)
         self._frame_time_s = 0.0
+        self._turn_s = 0.0  # the usual time to restore a pair and hand it on
         self._errors: list[BaseException] = []
 
     @property
@@ -173,14 +177,17 @@ class Loop:
             self.tally.skipped()
         elif not self.source.live:
             self._pairs.put((pair, born_ns))
-        elif self._pairs.push((pair, born_ns)):
-            self.tally.skipped()
+        else:
+            can_catch_up = self._turn_s < SPARE * self._frame_time_s
+            room = min(int(BACKLOG_S / self._frame_time_s) + 1, MOST_BACKLOG) if can_catch_up else 1
+            for _ in range(self._pairs.push((pair, born_ns), room)):
+                self.tally.skipped()
 
     def _restore(self) -> None:
         if self.developer is None:
             self._results.close()
             return
-        governor, last_index = Governor(), -1
+        governor, last_index, turns_s = Governor(), -1, deque([0.0] * WINDOW, WINDOW)
         try:
             for count, (pair, born_ns) in enumerate(self._pairs, start=1):
                 if count == self._frames:
@@ -195,6 +202,8 @@ class Loop:
                         self.tally.note(news)
                     self.developer.restorer.color_scale = governor.scale
                 self._results.put((restored, born_ns))
+                turns_s.append(time.perf_counter() - begun)
+                self._turn_s = median(turns_s)
                 if count == self._frames:
                     break
         finally:

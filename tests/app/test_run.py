@@ -18,7 +18,7 @@ from duolux import recorder as recording
 from duolux.config import RecordConfig, load_rig
 from duolux.developer import Developer
 from duolux.governor import Governor
-from duolux.loop import Loop
+from duolux.loop import MOST_BACKLOG, Loop
 from tests.processes import SIMULATED, running, wait_for
 from tests.scenes import load, panning_pair, random_pair
 
@@ -121,7 +121,30 @@ def test_a_stuck_output_never_holds_up_capture():
     status = Loop(SimpleNamespace(live=True, length=None, read=read), Developer("live"), sinks=[sink]).run()
     assert all(seen)
     assert (status.pairs, status.lost["color"], status.restored + status.skipped) == (30, 30, 30)
-    assert 1 <= status.restored <= 5
+    assert 1 <= status.restored <= 4 + MOST_BACKLOG  # being written, queued, being handed on, and waiting
+
+
+@pytest.mark.parametrize(("slow_frames", "pairs", "last_restored"), [(1, 10, range(10)), (10, 30, [*range(11), 29])])
+def test_a_hiccup_is_caught_up_with_and_lasting_slowness_takes_the_newest_pair(slow_frames, pairs, last_restored):
+    begun, all_read, seen, developer = threading.Semaphore(0), threading.Event(), [], Developer("live")
+    held = slow_frames if slow_frames > 1 else 0  # the rest arrives while this pair is being restored
+
+    def develop(pair, inner=developer.develop):
+        seen.append(pair.index)
+        begun.release()
+        time.sleep(0.06 * (pair.index < slow_frames))  # the pairs are 0.05 s apart
+        assert pair.index != held or all_read.wait(60)
+        return inner(pair)
+
+    def read(stop):
+        for index in range(pairs):
+            yield panning_pair(index)[0]
+            assert index > held or begun.acquire(timeout=60)
+        all_read.set()
+
+    developer.develop = develop
+    status = Loop(SimpleNamespace(live=True, length=None, read=read), developer).run()
+    assert (seen, status.skipped) == (list(last_restored), pairs - len(last_restored))
 
 
 def test_the_governor_lowers_colour_before_frames_are_skipped_and_raises_it_again():
