@@ -9,8 +9,8 @@ import numpy as np
 from pipeline.kernels.samples import middle
 
 _DARKEST = 0.004  # the share of a scene that counts as its darkest
-DARK_LIGHT = (0.15, 0.65)  # their light over the median's: a usual value, and the deviation of its logarithm
-READ_ELECTRONS = (2.7, 0.55)  # likewise, for CMOS sensors
+DARK_LIGHT = (0.1, 0.8)  # their light over the median's: a usual value, and the deviation of its logarithm
+READ_ELECTRONS = (2.5, 0.45)  # likewise, for CMOS sensors
 _LIT = 10.0  # in standard deviations of the darkest patches' noise
 _SAME_MAKE = 0.1
 _LEAST_PEDESTAL = 0.0025  # a camera that has one sets it higher, unless it is to count in very little light

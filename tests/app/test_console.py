@@ -9,6 +9,7 @@ import cv2
 import httpx
 import pytest
 
+from capture.drivers.simulated import SENSITIVITY
 from capture.frames import FramePair
 from capture.recording.reader import open_recording
 from capture.recording.writer import RecordingWriter
@@ -134,13 +135,15 @@ def test_a_rig_is_exposed_recorded_and_saved_and_the_page_reconnects(page, tmp_p
         page.click("#save")
         page.wait_for_selector(f"#toast:text('{MARKUP}')")
         assert page.locator("img").count() == 1
+        red, blue = (float(page.input_value(name)) for name in ("#red", "#blue"))
     exposures = [
         pair.color.exposure_us
         for pair in open_recording(next(tmp_path.glob("*.mcap"))).items()
         if isinstance(pair, FramePair)
     ]
     assert exposures[-1] == load_rig(rig).mono.exposure_us == 12_500
-    assert load_rig(rig).restore.white_balance == (1, 1, 1)
+    assert load_rig(rig).restore.white_balance == (red, 1, blue)
+    assert (1 / red, 1, 1 / blue) == pytest.approx(SENSITIVITY, abs=0.2)  # the automatic gains were kept
     assert load(next(tmp_path.glob("duolux-*.png"))).shape == (448, 640, 3)
     page.wait_for_selector("#link:text('No connection')")
     with served("run", rig, "--no-restore", port=re.search(r":(\d+)", address)[1]):
