@@ -125,6 +125,7 @@ def test_a_rig_is_exposed_recorded_and_saved_and_the_page_reconnects(page, tmp_p
         page.wait_for_selector("#picture[data-shown=restored]")
         page.fill("#exposure", "12.5")
         page.keyboard.press("Enter")
+        wait_for(lambda: float(page.input_value("#red") or 1) != 1)  # the picture can come before the first estimates
         page.select_option("#balance", "fixed")
         page.click("#record")
         page.wait_for_selector("#health dd:text-matches('mcap, [1-9]')")
