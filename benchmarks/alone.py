@@ -42,7 +42,7 @@ class _Cells:
         self._past, motion = pyramid(guide, 3, Buffers(), ""), motion and motion._replace(now=guide)
         mean = self._histories[1].add_colors(planes[1:], np.ones_like(guide), speckle, motion, size)
         mean = remove_speckle(guide, mean, speckle, np.zeros((8, 8), np.float32), Photometry(), best, buffers)
-        clean = np.tensordot(_MIXING, [guide, *smooth_blotches(guide, mean, speckle, Photometry(), buffers)], 1)
+        clean = np.tensordot(_MIXING, [guide, *smooth_blotches(guide, mean, speckle, Photometry(), best, buffers)], 1)
         for site, plane in zip(_SITES, clean, strict=True):
             levels[site] = plane[: size[0], : size[1]]
         return levels

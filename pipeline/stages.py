@@ -132,7 +132,9 @@ class Stream:
         colors = mean.planes
         if options.denoise and self.upkeep.tracker.matched:
             mean = remove_speckle(mono, mean, gauges.colors, gauges.lost_detail, photometry, self._effort, buffers)
-            colors = mean.planes if is_clean else smooth_blotches(mono, mean, gauges.blotches, photometry, buffers)
+            colors = mean.planes
+            if not is_clean:
+                colors = smooth_blotches(mono, mean, gauges.blotches, photometry, self._effort, buffers)
         return believed(colors, mono, views.scale, gauges.luma(found.warp) / mean.usual_frames**0.5, buffers)
 
     def _choose_look(self, views: Views, guide: Guide, found: Found, colors: np.ndarray, options: Options) -> Look:

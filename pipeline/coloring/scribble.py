@@ -6,6 +6,7 @@ the sensors disagree, each patch has a λ of its own, and only what that leaves 
 
 import math
 
+import cv2
 import numpy as np
 
 from pipeline.coloring.belief import blind_light
@@ -18,6 +19,7 @@ from pipeline.kernels.patches import mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
 from pipeline.kernels.pool import share, shared_kernel
 from pipeline.sensor.curves import U_AXIS, V_AXIS
+from pipeline.sensor.photometry import Photometry
 from pipeline.sensor.scale import Scale
 
 TOLERANCE = 14.0  # squared levels of luma error that a right match has with no noise
@@ -34,6 +36,8 @@ MISMATCH_LEVELS = 1.2  # luma error that is not noise
 LEAN_LIMIT = 2.0  # in standard deviations of the noise
 TAPER_PX = 3.1
 OWN_GAIN = (0.5, 1.5)  # the log of the most that a patch's levels may be scaled by: this, plus this times the scatter
+ODD_GAIN = 0.7  # in scatters: the log of a scaling that halves the fit, among cells that are all hidden or astray
+ASTRAY_PX = 4.0  # from the shift of the cells around
 BLIND_DEVIATIONS = 3.0
 LIT, LIT_LEVELS = 8.0, 50.0
 BLIND_WEIGHT = 0.3
@@ -66,10 +70,17 @@ def scribble(
     black = scale.level(0)
     blind = blind_light(scale, noise) + 2 * black * noise * BLIND_DEVIATIONS / PATCH
     limits = math.sqrt(black**2 + blind), math.sqrt(black**2 + LIT * blind + LIT_LEVELS**2), 0.93 * scale.color_ceiling
-    found = color, seen, matches.shift, matches.visible, matches.cell
+    found = color, seen, matches.shift, matches.visible, _suspicion(matches, photometry), matches.cell
     fit = TOLERANCE + TOLERANCE_PER_NOISE * noise**2, unlike, most_gain, ceiling
     _vote(bands(mono), mono, *found, *fit, limits, refine, lean, scribbles, scratch=(4, BAND_ROWS, mono.shape[1]))
     return scribbles
+
+
+def _suspicion(matches: Matches, photometry: Photometry) -> np.ndarray:
+    """For each cell, what a λ of its own costs. An even surface that is hidden would else match any other even one."""
+    is_in_line = np.abs(matches.shift - cv2.medianBlur(matches.shift, 5)) <= ASTRAY_PX
+    unsettled = 1 - cv2.blur(matches.visible * is_in_line, (12 // matches.cell | 1,) * 2)
+    return np.square(unsettled / f32(ODD_GAIN * max(photometry.scatter, 0.1)))
 
 
 @shared_kernel
@@ -81,6 +92,7 @@ def _vote(
     seen: Indices,
     shift: Plane,
     visible: Plane,
+    suspicion: Plane,
     cell: int,
     tolerance: float,
     unlike: float,
@@ -121,9 +133,11 @@ def _vote(
                     slack += (
                         level * level * f32(UNLIKE_TOLERANCE) + total(detail * detail * weight) * f32(UNLIKE_CONTRAST)
                     ) * unlike
+                odd = load_one(suspicion, row, column) * (gain - f32(1)) ** 2 / gain
                 if ratio > gain * f32(1.1):  # a channel that clips, as in a tail light, hides how bright the luma is
                     u, v = total(load_patch(color, 1, y, at) * weight), total(load_patch(color, 2, y, at) * weight)
-                    gain = ratio if other + np.sqrt(u * u + v * v) * f32(0.75) > clipping else gain
+                    if other + np.sqrt(u * u + v * v) * f32(0.75) > clipping:
+                        gain, odd = ratio, f32(0)
                 slope *= gain
                 if refine:  # one robust Lucas-Kanade step
                     error = target - found * gain
@@ -139,7 +153,7 @@ def _vote(
                 found = sample(color, luma, y, at, taps)
                 error = target - lesser(found, ceiling) * gain
                 squared = error * error / (slope * slope * SLOPE_ALLOWANCE + slack)
-                whole = total(lesser(squared, 16)) * f32(PATCH_WEIGHT / PATCH**2) + f32(1)
+                whole = total(lesser(squared, 16)) * f32(PATCH_WEIGHT / PATCH**2) + odd * odd + f32(1)
                 misfit = squared * PIXEL_WEIGHT + mean_3x3(squared) * LOCAL_WEIGHT + whole
                 weight *= (load_one(visible, row, column) ** 2 + f32(HIDDEN_WEIGHT)) / (misfit * misfit)
                 add_patch(weight, sums, 3, line, x)

@@ -12,22 +12,24 @@ from pipeline.kernels.lanes import RUN, greater, run_of, total
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.pool import share, shared_kernel
 from pipeline.options import Triple
+from pipeline.presets import Effort
 from pipeline.sensor.photometry import Photometry
 
 EDGE_LEVELS = 4.5  # the step in the mono frame that quarters a neighbour's weight
 COLOR_EDGE = (0.4, 0.85)  # the same for a squared step in colour, in noise variances; for like and unlike sensors
 FALL = 0.75  # what each pass leaves of that
 DIAGONAL = 0.6
-VISIBLE_LEVELS = (1.3, 1.1)  # noise that is worth a pass. Each doubling of it is worth another
+VISIBLE_LEVELS = (1.3, 1.1)  # noise that is worth a pass. Each doubling is worth another, and `best` adds one
 _MOST_PASSES = 6
 
 
 def smooth_blotches(
-    mono: np.ndarray, mean: Mean, noise: Spectrum, photometry: Photometry, buffers: Buffers
+    mono: np.ndarray, mean: Mean, noise: Spectrum, photometry: Photometry, effort: Effort, buffers: Buffers
 ) -> np.ndarray:
     """It overwrites the planes of `mean`."""
     colors, sigma = mean.planes, math.sqrt(noise.coarse[1:].mean() / mean.usual_frames)
-    passes = min(math.ceil(math.log2(max(sigma / photometry.between(*VISIBLE_LEVELS), 1))), _MOST_PASSES)
+    visible = photometry.between(*VISIBLE_LEVELS) / (1 + effort.refine)
+    passes = min(math.ceil(math.log2(max(sigma / visible, 1))), _MOST_PASSES)
     spare = buffers("smooth colours", colors.shape) if passes else colors
     for index in range(passes):
         precision = tuple((1 / (noise.coarse * photometry.between(*COLOR_EDGE) * FALL**index)).tolist())

@@ -21,7 +21,7 @@ BLOCK_CHANGE = 4.5  # the mean square over a block
 COLOR_CHANGE = np.array([200.0, 2.0, 2.0])  # that of gap, u and v. A change in the gap is mostly a wrong match
 HEAVY_NOISE = 6.0  # levels of noise past which one frame cannot show a change of colour, and the guide decides
 LIGHT_CHANGE = 0.4  # the square of a block's mean change that is half believed to be one of the light
-GUIDE_SLACK = 25.0  # squared levels by which the guide may change with no change of colour,
+GUIDE_SLACK = 50.0  # squared levels by which the guide may change with no change of colour,
 GUIDE_NOISE = 1.3  # and this many variances of its noise
 HOLE_WEIGHT = 0.2  # of a borrowed colour, beside a matched one
 
@@ -97,6 +97,17 @@ def frames_at(frames: np.ndarray, y: int, x: int) -> float:
 
 
 @formula
+def _frames_between(frames: np.ndarray, top: float, left: float) -> float:
+    """Of a block that lies between the grid's. The nearest one's count would stay behind in a slow pan."""
+    y, x = int(top), int(left)
+    down, right = (top - f32(y & -PATCH)) * f32(1 / PATCH), (left - f32(x & -PATCH)) * f32(1 / PATCH)
+    upper, lower = f32(1) / frames_at(frames, y, x), f32(1) / frames_at(frames, y + PATCH, x)
+    upper += (f32(1) / frames_at(frames, y, x + PATCH) - upper) * right
+    lower += (f32(1) / frames_at(frames, y + PATCH, x + PATCH) - lower) * right
+    return f32(1) / (upper + (lower - upper) * down)
+
+
+@formula
 def _origin(motion: np.ndarray, zoom: int, y: int, x: int, shape: tuple, size: tuple) -> tuple:
     """A block's corner in the frame before, and 1 if that frame showed it, else 0. `zoom` counts halvings."""
     row, column = lesser(y >> 3 + zoom, motion.shape[0] - 1), lesser(x >> 3 + zoom, motion.shape[1] - 1)
@@ -132,7 +143,7 @@ def _blend_mono(
         y = row * PATCH
         for x in range(0, mono.shape[1], PATCH):
             top, left, was_seen = _origin(motion, zoom, y, x, mono.shape, size)
-            now, count = load_patch(mono, y, x), frames_at(past_frames, int(top) + PATCH // 2, int(left) + PATCH // 2)
+            now, count = load_patch(mono, y, x), _frames_between(past_frames, top, left)
             change = now - sample_2d(past, np.intp(0), top, left)
             variance, brighter = at_level(variances, total(now) * each), total(change) * each
             # What noise cannot explain of the block's mean is a change of light, and is followed at once.

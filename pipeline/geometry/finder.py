@@ -56,6 +56,7 @@ def _proposals(views: Views, axes: list[bool], sigma: float) -> dict[bool, Align
             fits[stacked] = fitted
     if fits:
         most = max(support for _, support in fits.values())
-        return {stacked: own for stacked, (own, support) in fits.items() if support > _RIVAL * most - 3}
+        bar = min(_RIVAL * most, most - math.sqrt(most)) - 3  # a few features differ by chance
+        return {stacked: own for stacked, (own, support) in fits.items() if support > bar}
     rough = correlate_views(mono, color, plain)
     return {stacked: rough.turned() if stacked else rough for stacked in axes} if rough else {}

@@ -56,7 +56,7 @@ def test_blotches_go_and_edges_stay():
     mono = np.tile(np.where(np.arange(128) < 64, 90, 130).astype("f4"), (128, 1))
     truth = np.stack([np.where(mono < 100, 20, -20).astype("f4")] * 3)
     blotches = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 20, truth.shape), (0, 2.5, 2.5)).astype("f4")
-    error = smooth_blotches(mono, Mean(truth + blotches), white(20, 3), UNLIKE, Buffers()) - truth
+    error = smooth_blotches(mono, Mean(truth + blotches), white(20, 3), UNLIKE, EFFORTS["live"], Buffers()) - truth
     assert error.std() < blotches.std() / 3
     assert np.abs(error[..., 62:66]).mean() < 1
 
@@ -68,6 +68,16 @@ def test_a_still_scene_becomes_the_plain_mean_of_its_frames():
         mean = history.add_mono(frame, white(6), still, (64, 64))
     assert (mean.planes[0] - frames.mean(axis=0)).std() < 0.4
     assert mean.usual_frames == pytest.approx(9, abs=0.2)
+
+
+def test_what_a_slow_pan_brings_into_view_is_known_to_have_few_frames():
+    scene, history, random = texture(128, 64), History("", Buffers()), np.random.default_rng(0)
+    for index in range(16):
+        frame = scene[2 * index :][:64] + random.normal(0, 6, (64, 64)).astype("f4")
+        pan = Motion(np.full((8, 8, 2), (2, 0), "f4"), 0, frame, frame, 0)
+        mean = history.add_mono(frame, white(6), pan, (64, 64))
+    left = np.square(mean.planes[0] - scene[30:94]).reshape(8, -1).mean(axis=1)
+    np.testing.assert_allclose(left, 36 / mean.frames.mean(axis=1), rtol=0.5)
 
 
 @given(st.floats(-14, 14), st.floats(-14, 14), st.sampled_from([0, 15]))

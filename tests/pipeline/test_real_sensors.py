@@ -264,3 +264,13 @@ def test_real_pairs_keep_the_colour_cameras_colours(shared_data, name):
     found, wanted = to_light(cv2.blur(result, (3, 3))[spots[:, 1], spots[:, 0]]), to_light(spots[:, 2:])
     errors = np.abs(found / found.sum(axis=1, keepdims=True) - wanted / wanted.sum(axis=1, keepdims=True)).max(axis=1)
     assert (errors < 0.1).mean() > 0.9
+
+
+def test_what_a_near_hand_and_box_hide_from_the_colour_camera_takes_no_strange_colour(shared_data):
+    restorer, folder, wrong = duolux.Restorer("live", **TOLD), shared_data / "conveyor", []
+    for index, path in enumerate(sorted((folder / "left").iterdir())):
+        left, right = (to_light(load(folder / side / path.name)) * 0.6 for side in ("left", "right"))
+        result = linear(restorer.restore(*raw_pair(left, right, 150, index)))
+        shown = to_bytes(result * np.median(left) / np.median(result)).astype("f4")
+        wrong.append(np.abs(cv2.blur(shown - to_bytes(left), (7, 7))).max(axis=2)[170:, :240] > 30)
+    assert np.mean(wrong[4:]) < 0.025
