@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+QUICK := tests/capture tests/calibration tests/duolux/commands tests/duolux/outputs/test_files.py tests/duolux/test_release.py
 
-.PHONY: demo test lint
+.PHONY: demo test lint floors
 
 demo: $(VENV)/.installed
 	$(BIN)/duolux demo
@@ -15,6 +16,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The oldest versions that pyproject.toml allows, with duolux installed as a user has it.
+floors:
+	$(PYTHON) -m venv --clear $(VENV)-floors
+	sed -n 's/^.* "\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(VENV)-floors/floors.txt
+	$(VENV)-floors/bin/pip install --quiet --requirement $(VENV)-floors/floors.txt . pytest hypothesis httpx
+	cd $(VENV)-floors && bin/duolux demo --duration 2 --port 0 && bin/duolux check $(CURDIR)/configs/simulated.yaml
+	$(VENV)-floors/bin/pytest $(QUICK)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

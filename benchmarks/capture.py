@@ -18,11 +18,12 @@ from benchmarks.runs import finish, producer_rig, run, start
 from capture.formats import pixel_format
 from capture.frames import Frame, FramePair, Source
 from capture.pixels import payload_bytes, unpack
-from duolux.config import load_rig
 from duolux.console import Console
-from duolux.developer import Developer
-from duolux.rigs import build_rig
-from duolux.status import Status
+from duolux.rigs.assembly import build_rig
+from duolux.rigs.rigfile import load_rig
+from duolux.running.developer import Developer
+from duolux.running.job import Job
+from duolux.running.status import Status
 
 
 def unpacking() -> Iterator[list]:
@@ -53,7 +54,8 @@ def costs(rig_file: Path) -> Iterator[list]:
         pairs = list(islice((item for item in items if isinstance(item, FramePair)), 8))
     developer = Developer("live")
     developer.restorer.color_scale = 0.5  # where the governor settles on a slow computer: company costs most there
-    console = Console(status=Status, developer=developer, host="127.0.0.1", port=0)
+    job = Job(build_rig(load_rig(rig_file), rig_file), developer)
+    console = Console(job, Status, lambda: 1.0, host="127.0.0.1", port=0)  # flat out, there is no room
     console.start()
 
     def frame_ms(company: str) -> float:
@@ -63,8 +65,8 @@ def costs(rig_file: Path) -> Iterator[list]:
         time.sleep(0.5)
         begun = time.perf_counter()
         for pair in pairs * 12:
-            console.offer(pair)
-            console.write(developer.develop(pair))
+            job.newest.offer(pair)
+            job.newest.write(developer.develop(pair))
         elapsed_s = time.perf_counter() - begun
         stop.set()
         thread.join()

@@ -5,11 +5,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, field_validator, model_validator
 
+from calibration.limits import MOST_SIDE
+
 VERSION = 1
 
 Word = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Positive = Annotated[float, Field(gt=0)]
-Side = Annotated[int, Field(gt=0, le=30_000)]
+Side = Annotated[int, Field(gt=0, le=MOST_SIDE)]
 Size = tuple[Side, Side]  # width, height
 Row = tuple[float, float, float]
 Matrix = tuple[Row, Row, Row]
@@ -182,10 +184,3 @@ class Calibration(Part):
     shading: Shading | None = None
     balance: Balance | None = None
     color_matrix: Matrix | None = None
-
-    @field_validator("version")
-    @classmethod
-    def _is_known(cls, version: int) -> int:
-        if version != VERSION:
-            raise ValueError(f"this duolux reads version {VERSION}; upgrade it")
-        return version

@@ -8,14 +8,15 @@ from threading import Thread
 import numpy as np
 
 from capture.formats import pixel_format
-from capture.frames import ROLES, Event, Frame, FramePair
+from capture.frames import LABELS, ROLES, Event, Frame, FramePair, Role
 from capture.pixels import unpack
 from capture.rig import Rig
 
 _DEADBAND = 1.12  # errors of light within this factor are left alone, so that noise cannot start a hunt
 _LARGEST_STEP = 8.0
 _SETTLING_FRAMES = 2  # after a change, frames may still carry the old settings
-_READOUT_SHARE = 0.1  # of the frame time, kept free of exposure
+_GLANCE_S = 0.1  # between looks at the rig while no pairs come
+_LEAST_DARING = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +43,18 @@ class AutoExposure:
         self._rig, self._limits = rig, limits
         self._latest: FramePair | None = None
         self._skip = 0
+        self._errors = dict.fromkeys(ROLES, 1.0)  # at the last change
+        self._daring = dict.fromkeys(ROLES, 1.0)  # the power of an error that one change makes up for
+        self._news: list[Event] = []
+        self._is_told = False
         self._wake, self._closed = Flag(), False
         Thread(target=self._work, name="duolux-exposure", daemon=True).start()
+
+    def switch(self, enabled: bool) -> None:
+        self.enabled = enabled
+
+    def pending(self) -> list[Event]:
+        return [self._news.pop(0) for _ in range(len(self._news))]
 
     def offer(self, item: FramePair | Event) -> None:
         if self.enabled and isinstance(item, FramePair) and not self._wake.is_set():
@@ -57,34 +68,46 @@ class AutoExposure:
         self._wake.set()
 
     def _work(self) -> None:
-        while self._wake.wait() and not self._closed:
-            if self._latest and self.adjust(self._latest):
+        while not self._closed:
+            # Cameras that skip every other trigger may give no pairs, until the exposure is shorter.
+            has_pair = self._wake.wait(_GLANCE_S)
+            is_wanted = self.enabled and self._rig.opened.is_set() and not self._closed
+            if is_wanted and self.adjust(self._latest if has_pair else None):
                 self._skip = _SETTLING_FRAMES
-            self._wake.clear()
-            if self._closed:
-                return
+            if has_pair:
+                self._wake.clear()
 
-    def adjust(self, pair: FramePair) -> bool:
-        """Set both cameras from one pair. Returns whether anything changed."""
-        states = {role: self._rig.exposure(role) for role in ROLES}
-        errors = {role: self._limits.target / max(mean_light(getattr(pair, role)), 1e-4) for role in ROLES}
-        if all(1 / _DEADBAND < error < _DEADBAND for error in errors.values()):
+    def adjust(self, pair: FramePair | None) -> bool:
+        """Set both cameras from one pair, or with none only keep to the rate. Returns whether anything changed."""
+        states, frame_us = {role: self._rig.exposure(role) for role in ROLES}, self._rig.longest_exposure_us
+        self._tell_of_fixed([role for role, state in states.items() if state.exposure_us is state.gain_db is None])
+        errors = {
+            role: self._limits.target / max(mean_light(getattr(pair, role)), 1e-4) if pair else 1 for role in ROLES
+        }
+        is_too_long = any((state.exposure_us or 0) > 1.02 * frame_us for state in states.values())
+        if all(1 / _DEADBAND < error < _DEADBAND for error in errors.values()) and not is_too_long:
             return False
+        for role in ROLES if pair else ():  # a camera that answers more strongly than it says would else strobe
+            before, now = math.log(self._errors[role]), math.log(errors[role])
+            if before * now < 0 and abs(now) > max(0.6 * abs(before), math.log(_DEADBAND)):
+                self._daring[role] = max(self._daring[role] / 2, _LEAST_DARING)
+            elif before * now > 0:
+                self._daring[role] = min(self._daring[role] * 1.3, 1)
+            self._errors[role] = errors[role]
         # What each camera needs, as the exposure time at 0 dB
         needs = {
             role: (state.exposure_us or 1)
             * 10 ** ((state.gain_db or 0) / 20)
-            * float(np.clip(errors[role], 1 / _LARGEST_STEP, _LARGEST_STEP))
+            * float(np.clip(errors[role], 1 / _LARGEST_STEP, _LARGEST_STEP)) ** self._daring[role]
             for role, state in states.items()
         }
         timed = [role for role in ROLES if states[role].exposure_us is not None]
         ranges = [states[role].exposure_range_us or (1, math.inf) for role in timed]
-        frame_us = (1 - _READOUT_SHARE) * 1e6 / self._rig.sync.fps if self._rig.sync.fps else math.inf
         longest = min(
             self._limits.max_exposure_us, frame_us, *(high for _, high in ranges), *(needs[role] for role in timed)
         )
         shared_us = max([longest, *(low for low, _ in ranges)])
-        changed = False
+        wanted, changed = {}, False
         for role, state in states.items():
             exposure_us, gain_db = (shared_us if role in timed else None), None
             if state.gain_db is not None:
@@ -92,10 +115,16 @@ class AutoExposure:
                 gain_db = max(
                     low, min(20 * math.log10(needs[role] / (exposure_us or 1)), high, self._limits.max_gain_db)
                 )
-            if (
-                abs((exposure_us or 1) / (state.exposure_us or 1) - 1) > 0.02
-                or abs((gain_db or 0) - (state.gain_db or 0)) > 0.2
-            ):
-                self._rig.expose(role, exposure_us, gain_db)
-                changed = True
+            wanted[role] = exposure_us, gain_db
+            changed |= abs((exposure_us or 1) / (state.exposure_us or 1) - 1) > 0.02
+            changed |= abs((gain_db or 0) - (state.gain_db or 0)) > 0.2
+        for role, settings in wanted.items() if changed else ():
+            if settings != (None, None):
+                self._rig.expose(role, *settings)
         return changed
+
+    def _tell_of_fixed(self, roles: list[Role]) -> None:
+        if roles and not self._is_told:
+            self._is_told, names = True, " or the ".join(LABELS[role] for role in roles)
+            text = f"Automatic exposure cannot set the {names} camera's exposure or gain, so it is left as it is."
+            self._news.append(Event("warning", text))

@@ -1,12 +1,12 @@
 """What a rig needs from a driver."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from capture.frames import Event, Frame
 
-# `hardware` waits for a pulse on an input line; `leader` runs free and sends that pulse.
-Trigger = Literal["free", "software", "hardware", "leader"]
+# `hardware` waits for a pulse on an input line, which a `follower` gets from the `leader`, which runs free.
+Trigger = Literal["free", "software", "hardware", "leader", "follower"]
 
 
 @dataclass(frozen=True)
@@ -19,29 +19,48 @@ class Exposure:
     gain_range_db: tuple[float, float] | None = None
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What an open camera has told of itself."""
+
+    takes_triggers: bool = False
+    clock_offset_ns: int | None = None  # host time less its stamps, where it can latch its clock
+    dead_time_us: float = 0  # after an exposure, in which it ignores triggers
+    most_fps: float | None = None  # that it says its settings allow
+    edge: Literal["rising", "falling"] | None = None  # of the pulse on which it fires
+    habits: tuple[str, ...] = ()  # what the driver has had to adapt to, as phrases
+
+
 class Camera(Protocol):
     """One camera. Its methods raise `CameraError` when the device fails, and it can be opened again after `close`.
 
     A camera that plays footage raises `EOFError` from `poll` at its end.
     """
 
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def exposure(self) -> Exposure: ...
+    name: str
+    exposure: Exposure = Exposure()
+    traits: Traits = Traits()
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
-        """Connect, apply the settings and start streaming. Returns warnings about settings that did not take."""
+        """Connect and apply the settings. It streams from the first `poll` at the latest. Returns warnings."""
 
     def poll(self) -> Frame | Event | None:
-        """The next frame, or None within a few milliseconds. `time_ns` is its arrival on `time.monotonic_ns`."""
+        """The next frame, or None within a few milliseconds. `time_ns` is its arrival on `time.perf_counter_ns`.
+
+        That clock, because Windows ticks the others only 64 times a second.
+        """
 
     def trigger(self) -> None:
         """Start one exposure, under a software trigger."""
+        return
 
     def expose(self, exposure_us: float | None, gain_db: float | None) -> list[str]:
         """Change the settings that are not None while streaming. Returns warnings like `open`."""
 
+    def features(self) -> dict[str, Any]:
+        """All that it can tell of its settings, as plain values, for a bug report."""
+        return {}
+
     def close(self) -> None:
         """Release the device. Never raises."""
+        return

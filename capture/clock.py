@@ -2,6 +2,7 @@
 
 from collections import deque
 from statistics import median
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,8 @@ _BUCKET_NS = 500_000_000
 _BUCKETS = 60
 _MOST_DRIFT = 1e-3
 _LOST_TRACK_NS = 1_000_000_000  # no link delays a frame this long, frame after frame
+_TELLING_NS = 2_000_000  # a smaller difference may be jitter
+_ENOUGH_VOTES = 4
 _MOST_GAP = 30_000  # a larger step in ids is a restart, not a loss
 
 
@@ -31,63 +34,15 @@ class IdCounter:
         return steps if 0 < steps < _MOST_GAP else 1
 
 
-class CameraClock:
-    """A frame arrives some time after its exposure ends, never before.
+class _Floor:
+    """The least lag of arrivals behind stamps. Its height is the clocks' offset, and its slope their drift."""
 
-    So arrival minus stamp has a floor, which is a line: its height is the clocks' offset and its slope their drift.
-    Stamps are taken to mark the start of the exposure.
-    """
-
-    def __init__(self, latency_ns: int = 0) -> None:
+    def __init__(self) -> None:
         self.drift = 0.0
-        self._latency_ns = latency_ns
-        self._periods: deque[float] = deque(maxlen=15)
         self._lowest: deque[tuple[int, int]] = deque(maxlen=_BUCKETS)  # (stamp, lag) of each bucket's quickest frame
         self._anchor = (0, 0.0)  # a stamp, and the floor there
-        self._last: tuple[int, int, int] | None = None  # stamp, arrival and start of the frame before
-        self._jumped_ns = self._late = 0
 
-    @property
-    def period_ns(self) -> float | None:
-        return median(self._periods) if len(self._periods) >= 2 else None
-
-    def mid_exposure_ns(self, frame: Frame, steps: int) -> int:
-        """`frame.time_ns` is its arrival, and `steps` the frames since the one before."""
-        exposure_ns = round((frame.exposure_us or 0) * 1000)
-        latest_start = frame.time_ns - exposure_ns - self._latency_ns
-        stamp = latest_start if frame.device_time_ns is None else frame.device_time_ns + self._jumped_ns
-        if frame.device_time_ns is not None:
-            stamp = self._bridge_jump(stamp, latest_start, steps)
-        start = latest_start if frame.device_time_ns is None else self._to_host(stamp, latest_start - stamp)
-        if self._last and stamp > self._last[0]:
-            self._periods.append((stamp - self._last[0]) / steps)
-        self._last = stamp, latest_start, start
-        return start + exposure_ns // 2
-
-    def _bridge_jump(self, stamp: int, latest_start: int, steps: int) -> int:
-        """The stamp as it would be had the camera's clock not been set, reset or wrapped."""
-        if self._last is None:
-            return stamp
-        last_stamp, last_arrival, last_start = self._last
-        step, waited, period = stamp - last_stamp, latest_start - last_start, self.period_ns
-        is_steady = period is not None and max(self._periods) - min(self._periods) < 0.1 * period
-        if (
-            period
-            and is_steady
-            and abs(step - steps * period) > 0.05 * period
-            and abs(waited - steps * period) < min(abs(waited - step), _LOST_TRACK_NS)
-        ):
-            true_step = round(steps * period)
-        elif step <= 0 or step - waited > _LOST_TRACK_NS or self._late > 20:
-            true_step, self._late = max(latest_start - last_arrival, 1), 0
-            self._lowest.clear()
-        else:
-            self._late = self._late + 1 if waited - step > _LOST_TRACK_NS else 0
-            return stamp
-        self._jumped_ns += true_step - step
-        return last_stamp + true_step
-
-    def _to_host(self, stamp: int, lag: int) -> int:
+    def to_host(self, stamp: int, lag: int) -> int:
         lowest = self._lowest
         if not lowest or stamp // _BUCKET_NS != lowest[-1][0] // _BUCKET_NS:
             lowest.append((stamp, lag))
@@ -107,3 +62,88 @@ class CameraClock:
             slopes = (lags[half : 2 * half] - lags[:half]) / (stamps[half : 2 * half] - stamps[:half])
             self.drift = float(np.clip(np.median(slopes), -_MOST_DRIFT, _MOST_DRIFT))
         self._anchor = (newest[0], newest[1] + round((lags - self.drift * stamps)[-20:].min()))
+
+
+class CameraClock:
+    """A frame arrives some time after its exposure ends, never before, so the quickest arrivals tell the offset.
+
+    A stamp marks the start of the exposure on some cameras, and its end on others. Each reading has a floor of its
+    own. They agree until the exposure changes; then the wrong one keeps a floor that is too low, and is the earlier.
+    """
+
+    def __init__(self, latency_ns: int = 0) -> None:
+        self._latency_ns = latency_ns
+        self._periods: deque[float] = deque(maxlen=5)
+        self._floors = _Floor(), _Floor()  # for a stamp at the start, and at the end
+        self._last: tuple[int, int, int, int] | None = None  # stamp, arrival, end and exposure of the frame before
+        self._jumped_ns = self._late = self._votes = 0
+
+    @property
+    def period_ns(self) -> float | None:
+        return median(self._periods) if len(self._periods) >= 2 else None
+
+    @property
+    def marks(self) -> Literal["start", "end"] | None:
+        """What the stamps have been seen to mark."""
+        return "end" if self._votes >= _ENOUGH_VOTES else "start" if self._votes <= -_ENOUGH_VOTES else None
+
+    @property
+    def drift(self) -> float:
+        return self._floors[self.marks == "end"].drift
+
+    def mid_exposure_ns(
+        self, frame: Frame, steps: int, *, offset_ns: int | None = None, shortest_us: float | None = None
+    ) -> int:
+        """`frame.time_ns` is its arrival, `steps` the frames since the one before, and `offset_ns` a latched offset.
+
+        Just after a change of exposure, the frame's may really have been as short as `shortest_us`.
+        """
+        exposure, arrival = round((frame.exposure_us or 0) * 1000), frame.time_ns - self._latency_ns
+        shortest = exposure if shortest_us is None else round(shortest_us * 1000)
+        stamp = end = arrival
+        if frame.device_time_ns is not None:
+            stamp = self._bridge_jump(frame.device_time_ns + self._jumped_ns, arrival, steps, exposure)
+            end = self._end_by_arrivals(stamp, arrival, exposure, shortest)
+            if (
+                offset_ns is not None
+                and -_TELLING_NS < frame.time_ns - frame.device_time_ns - offset_ns < _LOST_TRACK_NS
+            ):
+                end = frame.device_time_ns + offset_ns
+                if end + shortest > frame.time_ns + _TELLING_NS:  # it cannot have arrived before it ended
+                    self._votes = 2 * _ENOUGH_VOTES
+                end += exposure * (self.marks != "end")
+        if self._last and stamp > self._last[0] and (exposure == self._last[3] or self.marks == "start"):
+            self._periods.append((stamp - self._last[0]) / steps)
+        self._last = stamp, arrival, end, exposure
+        return end - exposure // 2
+
+    def _end_by_arrivals(self, stamp: int, arrival: int, exposure: int, shortest: int) -> int:
+        by_start = self._floors[0].to_host(stamp, arrival - shortest - stamp) + exposure
+        by_end = self._floors[1].to_host(stamp, arrival - stamp)
+        if abs(by_end - by_start) > _TELLING_NS and shortest == exposure:
+            self._votes = min(
+                max(self._votes + (1 if by_end > by_start else -1), -2 * _ENOUGH_VOTES), 2 * _ENOUGH_VOTES
+            )
+        return min({"start": by_start, "end": by_end, None: max(by_start, by_end)}[self.marks], arrival)
+
+    def _bridge_jump(self, stamp: int, arrival: int, steps: int, exposure: int) -> int:
+        """The stamp as it would be had the camera's clock not been set, reset or wrapped."""
+        if self._last is None:
+            return stamp
+        last_stamp, last_arrival, last_end, last_exposure = self._last
+        step, waited, period = stamp - last_stamp, arrival - last_end, self.period_ns
+        is_steady = period and exposure == last_exposure and max(self._periods) - min(self._periods) < 0.1 * period
+        if (
+            period
+            and is_steady
+            and abs(step - steps * period) > max(0.05 * period, _TELLING_NS)
+            and abs(waited - steps * period) < min(abs(waited - step) / 2, _LOST_TRACK_NS)
+        ):
+            true_step = round(steps * period)
+        elif step <= 0 or step - waited > _LOST_TRACK_NS or self._late > 20:
+            true_step, self._late, self._floors = max(arrival - last_arrival, 1), 0, (_Floor(), _Floor())
+        else:
+            self._late = self._late + 1 if waited - step > _LOST_TRACK_NS else 0
+            return stamp
+        self._jumped_ns += true_step - step
+        return last_stamp + true_step

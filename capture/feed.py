@@ -1,6 +1,7 @@
 """One camera on its own thread: polls it, times its frames, and reconnects it when it fails or falls silent."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from threading import Event as Flag
@@ -11,6 +12,7 @@ from capture.errors import CameraError, SourceError
 from capture.frames import LABELS, Event, Frame, Role
 
 SILENCE_S = 2.0  # or five frame times, if that is longer
+_UNDER_WAY = 3  # frames that may pass before a new exposure arrives
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.2, 5.0
 
 
@@ -32,6 +34,8 @@ class Feed:
         self._ids, self._excused = IdCounter(), 0
         self._last_stamp: tuple[int, int | None] | None = None
         self._troubled = False
+        self._begun_ns: deque[float] = deque(maxlen=2)  # arrival less exposure, of the latest frames
+        self._exposures: deque[tuple[int, float | None]] = deque(maxlen=16)  # the earlier ones, and when each ended
 
     @property
     def label(self) -> str:
@@ -43,8 +47,17 @@ class Feed:
                 self.tell(Event("warning", f"{self.label}: {warning}"))
         self.clock, self._ids, self._excused, self.connected = CameraClock(self._latency_ns), IdCounter(), 0, True
 
+    def expose(self, exposure_us: float | None, gain_db: float | None) -> list[str]:
+        """Safe from any thread. Returns warnings."""
+        if exposure_us is not None:
+            self._exposures.append((time.perf_counter_ns(), self.camera.exposure.exposure_us))
+        try:
+            return [f"{self.label}: {warning}" for warning in self.camera.expose(exposure_us, gain_db)]
+        except CameraError as error:
+            return [f"{self.label} did not take the setting: {error}"]
+
     def tell(self, event: Event) -> None:
-        self._deliver(self.role, replace(event, role=self.role, time_ns=time.monotonic_ns()))
+        self._deliver(self.role, replace(event, role=self.role, time_ns=time.perf_counter_ns()))
 
     def run(self, stop: Flag) -> None:
         """Until `stop` is set or the camera's footage ends. Releases the camera."""
@@ -62,7 +75,7 @@ class Feed:
                     self.connected = False
                     self.camera.close()
                     if not self._troubled:
-                        self.tell(Event("warning", f"{self.label} failed: {error} Reconnecting."))
+                        self.tell(Event("warning", f"{self.label} failed: {error} Reconnecting.", topic=self.role))
                     self._troubled = True
                     retry_s = FIRST_RETRY_S if self.frames > frames else min(2 * retry_s, LONGEST_RETRY_S)
                     stop.wait(retry_s)
@@ -73,17 +86,17 @@ class Feed:
             self.camera.close()
 
     def _stream(self, stop: Flag) -> None:
-        heard, repeating = time.monotonic(), False
+        heard, repeating = time.perf_counter(), False
         while not stop.is_set():
             item = self.camera.poll()
             if isinstance(item, Event):
                 self._excused += item.count if item.kind == "lost" else 0
                 self.tell(item)
             elif item and not (repeating := self._repeats(item)):
-                heard = time.monotonic()
+                heard = time.perf_counter()
                 self._accept(item)
             frame_time_s = max(1 / (self._fps or 30), (self.camera.exposure.exposure_us or 0) / 1e6)
-            if time.monotonic() - heard > max(SILENCE_S, 5 * frame_time_s):
+            if time.perf_counter() - heard > max(SILENCE_S, 5 * frame_time_s):
                 hint = "its trigger wire and signal" if self._trigger == "hardware" else "its cable and power"
                 raise CameraError(f"it is {'frozen on one frame' if repeating else 'silent'}; check {hint}.")
 
@@ -94,9 +107,28 @@ class Feed:
     def _accept(self, frame: Frame) -> None:
         if self._troubled:
             self._troubled, self.reconnects = False, self.reconnects + 1
-            self.tell(Event("notice", f"{self.label} is back."))
+            self.tell(Event("notice", f"{self.label} is back.", topic=self.role))
         steps = self._ids.steps(frame.frame_id)
         if steps - 1 > self._excused:
             self.tell(Event("lost", count=steps - 1 - self._excused))
         self._excused, self.frames = 0, self.frames + 1
-        self._deliver(self.role, replace(frame, time_ns=self.clock.mid_exposure_ns(frame, steps)))
+        exposure_us, shortest_us = self._exposure_of(frame, steps)
+        frame, offset_ns = replace(frame, exposure_us=exposure_us), self.camera.traits.clock_offset_ns
+        middle_ns = self.clock.mid_exposure_ns(frame, steps, offset_ns=offset_ns, shortest_us=shortest_us)
+        self._deliver(self.role, replace(frame, time_ns=middle_ns))
+
+    def _exposure_of(self, frame: Frame, steps: int) -> tuple[float | None, float | None]:
+        """A driver tells the present exposure, but the frame may have begun before that was set.
+
+        Returns the one by which it began on the beat, and the shortest that it can have been.
+        """
+        if frame.exposure_us is None:
+            return None, None
+        period_ns, choices = self.clock.period_ns or 1e9 / (self._fps or 30), [frame.exposure_us]
+        for ended_ns, earlier_us in self._exposures.copy():
+            if earlier_us and frame.time_ns - ended_ns < 1000 * max(earlier_us, choices[0]) + _UNDER_WAY * period_ns:
+                choices.append(earlier_us)
+        due_ns = min((begun + (steps + age) * period_ns for age, begun in enumerate(self._begun_ns)), default=None)
+        likeliest = min(choices, key=lambda own: 0 if due_ns is None else abs(frame.time_ns - 1000 * own - due_ns))
+        self._begun_ns.appendleft(frame.time_ns - 1000 * likeliest)
+        return likeliest, min(choices)

@@ -1,6 +1,6 @@
 """What every source delivers: pairs of frames, and events that account for the frames it could not pair."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from threading import Event as Flag
 from typing import Literal, Protocol
@@ -27,6 +27,8 @@ class Frame:
     device_time_ns: int | None = None  # the camera's own stamp
     exposure_us: float | None = None
     gain_db: float | None = None
+    black_level: float | None = None  # in 0..1, as far as the camera tells
+    color_matrix: Sequence[Sequence[float]] | None = None  # the camera's own, where it has not applied it
 
     @property
     def size(self) -> tuple[int, int]:
@@ -61,6 +63,7 @@ class Event:
     role: Role | None = None
     count: int = 1
     time_ns: int = 0
+    topic: str = ""  # later news of the same topic outdates this
 
 
 class Source(Protocol):

@@ -10,6 +10,9 @@ from capture.errors import SourceError
 from capture.formats import PixelFormat, format_name, pixel_format
 from capture.frames import Frame
 
+_COLORFUL = 0.02  # mean difference between channels, over the mean level
+_CHEQUERED = 0.03  # likewise, of R + B - 2G
+
 
 def frame_from_array(
     pixels: np.ndarray, *, layout: str | None = None, bits: int | None = None, **details: Any
@@ -35,12 +38,16 @@ def unpack(frame: Frame) -> np.ndarray:
 
 def compile_unpacking() -> None:
     for name in ("Mono12p", "Mono12Packed"):
-        unpack(Frame(np.zeros(6, np.uint8), name, 4, 1))
+        decode(Frame(np.zeros(6, np.uint8), name, 4, 1))
 
 
 def to_full_range(counts: np.ndarray, bits: int) -> np.ndarray:
     """Counts of 10 to 14 bits, stretched over uint16."""
-    return counts if bits in (8, 16) else cv2.addWeighted(counts, 65535 / (2**bits - 1), counts, 0, 0)
+    if bits in (8, 16):
+        return counts
+    stretched = np.empty(counts.shape, np.uint16)
+    _stretch(np.require(counts, np.uint16, ["C", "W"]).ravel(), np.float32(65535 / (2**bits - 1)), stretched.ravel())
+    return stretched
 
 
 def demosaic(counts: np.ndarray, frame: Frame) -> np.ndarray:
@@ -60,6 +67,26 @@ def decode(frame: Frame) -> np.ndarray:
 
 def to_mono(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+
+
+def is_colorful(image: np.ndarray) -> bool:
+    if image.ndim == 2:
+        return False
+    sample = image[:: len(image) // 64 + 1, :: image.shape[1] // 64 + 1].astype(np.float32)
+    step = 1 if image.dtype == np.uint8 else min(257, sample.max() / 255)
+    return bool(np.ptp(sample, axis=2).mean() > _COLORFUL * sample.mean() + step / 2)
+
+
+def looks_like_mosaic(plane: np.ndarray) -> bool:
+    """Whether its pixels alternate like a chessboard's squares, the same way across whole blocks."""
+    if min(plane.shape) < 16:
+        return False
+    height, width = (min(side, 1024) // 16 * 16 for side in plane.shape)
+    top, left = (len(plane) - height) // 2, (plane.shape[1] - width) // 2
+    cells = plane[top : top + height, left : left + width].astype(np.float32)
+    chequer = cells[::2, ::2] + cells[1::2, 1::2] - cells[::2, 1::2] - cells[1::2, ::2]
+    steady = np.abs(cv2.resize(chequer, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA)).mean()
+    return bool(steady > _CHEQUERED * cells.mean() and steady > 0.3 * np.abs(chequer).mean())
 
 
 def payload_bytes(form: PixelFormat, width: int, height: int, padding_bytes: int) -> int:
@@ -91,6 +118,12 @@ def _samples(frame: Frame, form: PixelFormat) -> np.ndarray:
     else:
         samples = np.ascontiguousarray(lines).view(np.uint8 if form.bits == 8 else "<u2")
     return np.ascontiguousarray(samples).reshape(frame.height, frame.width, form.samples)
+
+
+@njit(cache=True, nogil=True)
+def _stretch(counts: np.ndarray, factor: np.float32, stretched: np.ndarray) -> None:
+    for index in range(counts.size):
+        stretched[index] = min(np.int32(np.float32(counts[index]) * factor + np.float32(0.5)), 65535)
 
 
 @njit(inline="always")

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from capture.errors import SourceError
+from capture.limits import MOST_TEXT_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,7 +14,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, *, most_bytes: int = 2**20) -> str:
+def read_text(path: Path, *, most_bytes: int = MOST_TEXT_BYTES) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends turned into newlines."""
     try:
         with path.open("rb") as file:

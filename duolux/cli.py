@@ -13,9 +13,11 @@ import typer
 
 from calibration.errors import CalibrationError
 from capture.errors import CameraError, SourceError
-from duolux.commands import calibrate, demo, devices, export, info, init, recover, replay, restore, run
+from capture.passwords import redacted
+from duolux.commands import calibrate, check, demo, devices, export, info, init, recover, replay, restore, run
+from duolux.commands.groups import with_groups
 from duolux.errors import RunError, UsageError
-from duolux.terminal import complain
+from duolux.running.terminal import complain, keep_standard_output_free
 from pipeline.errors import RestoreError
 
 BAD_INPUT = (UsageError, SourceError, CalibrationError, RestoreError)
@@ -28,9 +30,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (demo, restore, devices, init, run, replay, info, export, recover):
+for _command in (demo, restore, devices, init, check, run, replay, info, export, recover):
     _function = getattr(_command, _command.__name__.rpartition(".")[2])
-    app.command(short_help=_function.__doc__.partition(". ")[0].rstrip(".") + ".")(_function)
+    app.command(short_help=_function.__doc__.partition(". ")[0].rstrip(".") + ".")(with_groups(_function))
 app.add_typer(calibrate.app, name="calibrate")
 
 
@@ -71,9 +73,11 @@ def invoke(arguments: list[str]) -> int:
         return INTERRUPTED
     except Exception as error:
         if "--debug" in arguments:
-            traceback.print_exc()
+            print(redacted(traceback.format_exc()), file=sys.stderr)
         complain(explain(error))
         return REFUSED if isinstance(error, BAD_INPUT) else FAILED
+    finally:
+        keep_standard_output_free(False)
     return 0
 
 

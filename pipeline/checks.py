@@ -7,10 +7,8 @@ from typing import Any, get_args
 import numpy as np
 
 from pipeline.errors import RestoreError
+from pipeline.limits import MOST_PIXELS, MOST_SIDE
 from pipeline.options import BAYER_ORDERS, Direction, Noise, Options
-
-MOST_PIXELS = 120_000_000
-MOST_SIDE = 30_000  # OpenCV's remap counts in 16 bits
 
 
 def checked_pair(mono: np.ndarray, color: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
@@ -94,6 +92,7 @@ def checked_options(given: dict[str, Any]) -> Options:
         "mono_noise": (numbers(options.mono_noise, 2, 0), "alpha and variance, neither negative"),
         "color_noise": (numbers(options.color_noise, 2, 0), "alpha and variance, neither negative"),
         "bayer": (options.bayer in (None, *BAYER_ORDERS), ", ".join(BAYER_ORDERS) + " or None"),
+        "bits": (options.bits in (None, *range(9, 17)), "9 to 16, or None"),
         "black_level": (
             numbers(options.black_level, 2, 0) and max(options.black_level or [0]) < 1,
             "two values in 0..1",

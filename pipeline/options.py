@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Direction = Literal["left", "right", "above", "below"]
+Preset = Literal["paper", "live", "best"]
 Triple = tuple[float, float, float]
 BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
 
@@ -17,6 +19,32 @@ class Noise(NamedTuple):
 
     alpha: float
     variance: float
+
+
+class Keywords(TypedDict, total=False):
+    """The fields of `Options`, for an editor to complete."""
+
+    direction: Direction | None
+    disparity: tuple[float, float] | None
+    alignment: ArrayLike | None
+    gain: float | None
+    response: Triple | None
+    mono_noise: tuple[float, float] | None
+    color_noise: tuple[float, float] | None
+    linear: bool | tuple[bool, bool]
+    bayer: str | None
+    bits: int | None
+    black_level: tuple[float, float] | None
+    white_balance: Literal["auto", "off"] | Triple
+    color_matrix: ArrayLike | None
+    tone: Literal["auto", "srgb", "linear"]
+    temporal: bool
+    candidates: int
+    valid_matches: int
+    sampling: Literal["stride", "poisson-disk"]
+    local_gain: bool
+    denoise: bool
+    on_stage: Callable[[str, np.ndarray], None] | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +59,7 @@ class Options:
     response: Triple | None = None  # the mono sensor's weights for linear R, G and B
     mono_noise: Noise | None = None  # in the input's own encoding
     color_noise: Noise | None = None
+    bits: int | None = None  # that count in uint16 frames
 
     # Linear input
     linear: bool | tuple[bool, bool] = False  # for both frames, or as (mono, colour)
@@ -60,6 +89,16 @@ class Options:
     def is_raw(self) -> bool:
         """Whether white balance, matrix and tone apply."""
         return any(self.linears)
+
+    @property
+    def fixes_full_scale(self) -> bool:
+        """Whether raw frames must be taken to span their dtype, as a value or the result is measured against that."""
+        given = self.black_level, self.mono_noise, self.color_noise, self.gain
+        return self.is_raw and (self.tone != "auto" or any(value is not None for value in given))
+
+    def result_top(self, mono_top: int) -> int:
+        """Encoded counts come back on their own scale. Raw ones are developed, and span their dtype."""
+        return 65535 if self.is_raw and mono_top > 255 else mono_top
 
     @cached_property
     def inverse_matrix(self) -> np.ndarray:

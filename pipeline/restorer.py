@@ -3,16 +3,17 @@
 import logging
 import threading
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import cv2
 import numpy as np
 
 from pipeline.checks import checked_options, checked_pair
 from pipeline.errors import RestoreError
-from pipeline.options import Direction, Options, Triple
+from pipeline.options import Direction, Keywords, Options, Triple
 from pipeline.presets import EFFORTS, PRESETS
 from pipeline.sensor.counts import Counts, Pair
+from pipeline.sensor.depth import likely_top
 from pipeline.sensor.interpolation import as_mosaic, hidden_order
 from pipeline.stages import Stream
 
@@ -23,9 +24,8 @@ UNMATCHED = (
     "The two cameras cannot be matched, so the picture stays grey. "
     "Check that both lenses are open and lit, and that they face the same scene."
 )
-_TOPS = (2**10 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 1)
 _LOOK_FRAMES = 64
-_RESTARTING = {"direction", "disparity", "alignment", "linear", "bayer"}
+_RESTARTING = {"direction", "disparity", "alignment", "linear", "bayer", "bits"}
 _log = logging.getLogger("duolux.restorer")
 
 
@@ -41,6 +41,7 @@ class Estimates:
     drift_px: float = 0.0  # how far the rig has moved from the given, or first, alignment
     disagreement: float = 0.0  # 0 where the mono frame is a weighted sum of R, G and B; 1 where it plainly is not
     black_level: tuple[float, float] = (0.0, 0.0)  # mono and colour, in 0..1
+    bits: tuple[int, int] = (8, 8)  # that count in the mono and the colour frames
     matched: bool = True  # False while the cameras do not show one scene
 
 
@@ -50,10 +51,10 @@ class Restorer:
     `options` are the fields of `pipeline.options.Options`; see docs/api.md.
     """
 
-    def __init__(self, preset: str = "live", **options: Any) -> None:
+    def __init__(self, preset: str = "live", **options: Unpack[Keywords]) -> None:
         if preset not in PRESETS:
             raise RestoreError(f"There is no preset {preset!r}. Choose {', '.join(PRESETS)}.")
-        self.preset, self.options = preset, checked_options(options)
+        self.preset, self.options = preset, checked_options(dict(options))
         self._effort = EFFORTS.get(preset, EFFORTS["live"])  # `paper` takes its estimates from `live`
         self.color_scale = 1.0  # 0.5 or 0.25 trades colour resolution for speed
         self._lock = threading.RLock()
@@ -68,11 +69,11 @@ class Restorer:
             self._hidden_order: str | None = None
             self._estimates = Estimates()
 
-    def configure(self, **options: Any) -> None:
+    def configure(self, **options: Unpack[Keywords]) -> None:
         """Change options between frames."""
         with self._lock:
             self.options = checked_options(
-                {field.name: getattr(self.options, field.name) for field in fields(Options)} | options
+                {field.name: getattr(self.options, field.name) for field in fields(Options)} | dict(options)
             )
             if options.keys() & _RESTARTING:
                 self.reset()
@@ -93,6 +94,11 @@ class Restorer:
         with self._lock:
             return self._stream.trust.copy() if self._stream else np.ones((1, 1), np.float32)
 
+    def color_places(self) -> np.ndarray:
+        """Where the colour frame shows each part of the latest mono frame, as a coarse grid of x and y."""
+        with self._lock:
+            return self._stream.color_places() if self._stream else np.zeros((1, 1, 2), np.float32)
+
     def restore(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
         """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""
         given = np.asarray(mono), np.asarray(color)
@@ -105,9 +111,9 @@ class Restorer:
             if self._stream is None or layout != self._layout:
                 self._stream, self._layout = self._new_stream(pair), layout
             rgb = self._stream.restore(pair, options, self.color_scale)
-            self._take_stock(self._stream)
+            self._take_stock(self._stream, pair)
         if options.on_stage:
-            options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / pair.mono.top))
+            options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / options.result_top(pair.mono.top)))
         dtype = given[0].dtype
         return (rgb / np.float32(65535) if dtype.kind == "f" else rgb).astype(dtype, copy=False)
 
@@ -119,10 +125,13 @@ class Restorer:
         return PaperStream(pair, self._effort, self.options)
 
     def _counts(self, side: int, pixels: np.ndarray, dtype: np.dtype) -> Counts:
-        """Encoded data of 10 to 14 bits in a uint16 array is recognised, and comes back on its own scale."""
+        """Counts of 10 to 14 bits in a uint16 array are recognised, unless an option speaks of their full scale."""
         options, top = self.options, 255 if pixels.dtype == np.uint8 else 65535
-        if top > 255 and dtype.kind == "u" and not options.is_raw and self._tops[side] < top:
-            top = self._tops[side] = next(top for top in _TOPS if top >= max(self._tops[side], pixels.max()))
+        if top > 255 and dtype.kind == "u":
+            if options.bits:
+                top = 2**options.bits - 1
+            elif self._tops[side] < top and not options.fixes_full_scale:
+                top = self._tops[side] = likely_top(pixels, self._tops[side], linear=options.linears[side])
         return Counts(pixels, top, options.linears[side], options.bayer if side else None)
 
     def _unmixed(self, color: Counts) -> Counts:
@@ -133,25 +142,33 @@ class Restorer:
         self._count += 1
         return as_mosaic(color, self._hidden_order) if self._hidden_order else color
 
-    def _take_stock(self, stream: "Stream | PaperStream") -> None:
+    def _warn(self, text: str) -> None:
+        _log.warning(text)
+
+    def _take_stock(self, stream: "Stream | PaperStream", pair: Pair) -> None:
         meter, tracker, matched = stream.upkeep.meter, stream.upkeep.tracker, stream.upkeep.tracker.matched
         if self._estimates.matched and not matched:
-            _log.warning(UNMATCHED)
+            self._warn(UNMATCHED)
         photometry = meter.scale.photometry
         response = photometry.response @ self.options.inverse_matrix
+        # Estimates can be given back as options, which refer to the dtype's full scale unless `bits` is given.
+        is_guessed = self.options.is_raw and not self.options.bits
+        mono, color = (counts.top / 65535 if counts.top > 255 and is_guessed else 1 for counts in pair)
         self._estimates = Estimates(
             tracker.direction,
             tracker.disparity,
-            photometry.gain,
+            photometry.gain * mono / color,
             tuple(response.tolist()),
             tuple(meter.white_balance.tolist()),
             tracker.drift_px,
             photometry.disagreement,
-            (float(meter.scale.mono.black[0]), float(meter.scale.color.black.mean())),
+            (float(meter.scale.mono.black[0]) * mono, float(meter.scale.color.black.mean()) * color),
+            (pair.mono.top.bit_length(), pair.color.top.bit_length()),
             matched,
         )
 
 
-def restore(mono: np.ndarray, color: np.ndarray, preset: str = "best", **options: Any) -> np.ndarray:
+def restore(mono: np.ndarray, color: np.ndarray, preset: str = "best", **options: Unpack[Keywords]) -> np.ndarray:
     """Restore one pair: `mono` (HxW) in the colours of `color` (hxwx3, RGB), as HxWx3 of the mono's dtype."""
-    return Restorer(preset, **{"temporal": False} | options).restore(mono, color)
+    options.setdefault("temporal", False)
+    return Restorer(preset, **options).restore(mono, color)

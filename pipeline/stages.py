@@ -14,6 +14,7 @@ from pipeline.denoising.blotches import smooth_blotches
 from pipeline.denoising.guide import Guide, Guides
 from pipeline.denoising.history import History, Mean
 from pipeline.denoising.speckle import remove_speckle
+from pipeline.geometry.parallax import color_places
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.planes import Buffers
 from pipeline.options import Options
@@ -61,9 +62,14 @@ class Stream:
         look = self._choose_look(views, guide, found, colors, options)
         colors, level = self._enlarge(views, guide, found, colors)
         lap("Tone and upsampling")
-        rgb = compose(guide.planes[0], colors, level, look, size=pair.mono.size, top=pair.mono.top)
+        rgb = compose(guide.planes[0], colors, level, look, size=pair.mono.size, top=options.result_top(pair.mono.top))
         lap("Compose")
         return rgb
+
+    def color_places(self) -> np.ndarray:
+        if found := self._found:
+            return color_places(found.warp, found.matches.shift, found.matches.cell)
+        return color_places(self.upkeep.warp(1.0), None, 1)
 
     def _expose(self, pair: Pair, options: Options, color_scale: float) -> tuple[Views, Warp]:
         """The past is dropped for a new scene, and follows a new working scale."""

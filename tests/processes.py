@@ -29,3 +29,9 @@ def wait_for(condition, seconds=300):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return result
+
+
+@contextmanager
+def served(*arguments, port=0, **options):
+    with running(*arguments, "--port", port, **options) as process:
+        yield next(line.split()[1] for line in process.stdout if line.startswith("Console:"))

@@ -1,7 +1,7 @@
 """USB cameras, network streams and video files, through OpenCV's VideoCapture."""
 
 import math
-import re
+import os
 import sys
 import time
 from dataclasses import replace
@@ -12,128 +12,144 @@ from typing import Any
 import cv2
 import numpy as np
 
-from capture.camera import Exposure, Trigger
+from capture.camera import Camera, Exposure, Traits, Trigger
+from capture.drivers import v4l2
 from capture.drivers.settings import CameraSettings
 from capture.errors import CameraError, SourceError
 from capture.frames import Event, Frame
+from capture.passwords import redacted
 from capture.pixels import frame_from_array
 
 FOURCCS = {"MJPG": "MJPG", "YUYV": "YUYV", "GREY": "GREY", "Y16": "Y16 "}
 _TIMEOUT_MS = 2000
 _FROZEN_S = 2.0
+_MOST_EMPTY = 30  # buffers in a row
 _BANDWIDTH = (
     "If it works alone, USB bandwidth is short: use pixel_format MJPG, a smaller size, or another USB controller."
 )
 
+os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # FFmpeg would print a URL with its password
 
-def list_devices() -> list[tuple[str, str]]:
-    """Local cameras, as (what to put in `device`, description)."""
+
+def list_devices() -> list[tuple[str, str, list[str]]]:
+    """Local cameras, as what to put in `device`, a description, and the formats where they can be told."""
     if sys.platform == "linux":
-        stable = {
-            path.resolve(): path for folder in ("by-path", "by-id") for path in Path("/dev/v4l", folder).glob("*")
-        }
-        nodes = [
-            node
-            for node in sorted(Path("/sys/class/video4linux").glob("video*"))
-            if (node / "index").read_text().strip() == "0"
-        ]
-        return [
-            (str(stable.get(Path("/dev", node.name), Path("/dev", node.name))), (node / "name").read_text().strip())
-            for node in nodes
-        ]
-    captures = ((index, cv2.VideoCapture(index)) for index in range(6))
-    return [(str(index), f"camera {index}") for index, capture in captures if capture.isOpened()]
+        return [(device, found.name, found.formats) for device, found in v4l2.list_cameras()]
+    captures = ((index, _local_capture(str(index))) for index in range(6))
+    return [(str(index), f"camera {index}", []) for index, capture in captures if capture.isOpened()]
 
 
-class OpenCVCamera:
+def _local_capture(device: str) -> Any:
+    """On Windows OpenCV would choose Media Foundation, which refuses MJPG and Y16, and reads back only defaults."""
+    backends = {"linux": [cv2.CAP_V4L2], "win32": [cv2.CAP_DSHOW, cv2.CAP_MSMF]}.get(sys.platform, [cv2.CAP_ANY])
+    for backend in backends:
+        if (capture := cv2.VideoCapture(int(device) if device.isdigit() else device, backend)).isOpened():
+            break
+    return capture
+
+
+class OpenCVCamera(Camera):
     """A video file plays at its own rate, as a camera would."""
 
     def __init__(self, settings: CameraSettings) -> None:
         self._settings, self._device = settings, settings.device or "0"
-        self.name = re.sub(r"//[^/]*@", "//", self._device)  # a URL's password stays out of logs
-        self.exposure = Exposure()
-        self._is_file = Path(self._device).is_file()
+        self.name = redacted(self._device)
+        self._described = v4l2.describe(self._device) if sys.platform == "linux" and "://" not in self._device else None
+        self._is_file = Path(self._device).is_file() and not self._described
         self._capture: Any = None
+        self._before: v4l2.State | None = None
         self._changes: SimpleQueue[tuple[float | None, float | None]] = SimpleQueue()
+        self._warnings: list[str] = []
+        self._features: dict[str, Any] = {}
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
-        settings, device = self._settings, self._device
+        device, habits = self._device, list[str]()
         if self._is_file or "://" in device:
             timeouts = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, _TIMEOUT_MS, cv2.CAP_PROP_READ_TIMEOUT_MSEC, _TIMEOUT_MS]
             self._capture = cv2.VideoCapture(device, cv2.CAP_FFMPEG, timeouts)
         else:
-            backend = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY
-            self._capture = cv2.VideoCapture(int(device) if device.isdigit() else device, backend)
+            self._before = v4l2.State(device) if self._settings.tidy and self._described else None
+            self._capture = _local_capture(device)
         if not self._capture.isOpened():
             raise CameraError(
                 f"Cannot open {self.name}. Check it with `duolux devices`, and close programs that use it."
             )
+        self._backend = self._capture.getBackendName()
         self._warnings = [] if trigger == "free" else ["it takes no trigger through OpenCV, and runs free."]
+        self._choose_format(fps)
+        self._capture.set(cv2.CAP_PROP_BUFFERSIZE, 3)  # only a hint
+        self._is_manual, self.exposure = False, Exposure()
+        if self._backend == "MSMF":
+            habits.append("it opens only through Media Foundation, so its settings cannot be read back")
+        elif self._backend == "DSHOW" or (self._described and self._described.exposure_range_us):
+            self.exposure = Exposure(self._exposure_us(), None, self._described and self._described.exposure_range_us)
+        self._apply(self._settings.exposure_us, self._settings.gain_db)
+        self.traits = Traits(habits=tuple(habits))
+        self._count = self._empty = self._began_ns = 0
+        self._last, self._changed = np.empty(0), time.perf_counter()
+        warnings, self._warnings = self._warnings, []
+        return warnings
+
+    def _choose_format(self, fps: float | None) -> None:
+        settings, capture = self._settings, self._capture
         fourcc = FOURCCS[settings.pixel_format.upper()] if settings.pixel_format else None
+        own = self._described.size if self._described and not (settings.width or settings.height) else None
+        width, height = own or (settings.width, settings.height)
         wanted = {
             "pixel_format": (cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*fourcc) if fourcc else None),
-            "width": (cv2.CAP_PROP_FRAME_WIDTH, settings.width),
-            "height": (cv2.CAP_PROP_FRAME_HEIGHT, settings.height),
+            "width": (cv2.CAP_PROP_FRAME_WIDTH, width),
+            "height": (cv2.CAP_PROP_FRAME_HEIGHT, height),
             "fps": (cv2.CAP_PROP_FPS, fps),
         }
         given = [(name, key, value) for name, (key, value) in wanted.items() if value is not None]
         for order in (given, given[::-1]):  # some back ends forget the format when the size changes, others the reverse
             for _, key, value in order:
-                self._capture.set(key, value)
-            if not (
-                refused := [(name, key) for name, key, value in given if abs(self._capture.get(key) - value) > 0.5]
-            ):
+                capture.set(key, value)
+            if not (refused := [name for name, key, value in given if abs(capture.get(key) - value) > 0.5]):
                 break
-        for name, key in refused:
-            chosen = self._capture.get(key)
-            shown = (
-                (int(chosen) % 2**32).to_bytes(4, "little").decode("ascii", "replace")
-                if name == "pixel_format"
-                else f"{chosen:g}"
-            )
-            self._warnings.append(f"it chose {name} = {shown}.")
-        if fourcc in ("GREY", "Y16 "):
-            self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
-        self._capture.set(cv2.CAP_PROP_BUFFERSIZE, 2)  # only a hint
-        self._apply(settings.exposure_us, settings.gain_db)
-        self._count, self._began_ns = 0, 0
-        self._last, self._changed = np.empty(0), time.monotonic()
-        warnings, self._warnings = self._warnings, []
-        return warnings
+        chosen: dict[str, Any] = {name: f"{capture.get(key):g}" for name, (key, _) in wanted.items()}
+        code = (int(capture.get(cv2.CAP_PROP_FOURCC)) % 2**32).to_bytes(4, "little")
+        chosen["pixel_format"] = code.decode("ascii", "replace")
+        self._warnings += [f"it chose {name} = {chosen[name]}." for name in refused]
+        self._features = chosen | {"backend": self._backend} | (self._described._asdict() if self._described else {})
+        # With a format that it has refused, OpenCV would hand over the other one's bare bytes.
+        self._is_bare = fourcc in ("GREY", "Y16 ") and (self._backend == "FFMPEG" or "pixel_format" not in refused)
+        if self._is_bare:
+            capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+
+    def _exposure_us(self) -> float:
+        """V4L2 counts it in 100 µs, and Windows in powers of two of a second."""
+        value = self._capture.get(cv2.CAP_PROP_EXPOSURE)
+        return 100 * value if self._backend == "V4L2" else 2 ** min(value, 8) * 1e6
 
     def _apply(self, exposure_us: float | None, gain_db: float | None) -> None:
-        """V4L2 counts exposure in 100 µs, and Windows in powers of two of a second."""
-        capture, linux = self._capture, sys.platform == "linux"
+        capture, is_v4l2 = self._capture, self._backend == "V4L2"
         if exposure_us is not None:
-            capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, 1 if linux else 0.25)
-            if capture.set(cv2.CAP_PROP_EXPOSURE, exposure_us / 100 if linux else round(math.log2(exposure_us / 1e6))):
-                chosen = (
-                    capture.get(cv2.CAP_PROP_EXPOSURE) * 100 if linux else 2 ** capture.get(cv2.CAP_PROP_EXPOSURE) * 1e6
-                )
-                self.exposure = Exposure(chosen)
-                if abs(chosen / exposure_us - 1) > 0.05:
+            capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, 1 if is_v4l2 else 0)
+            value = max(round(exposure_us / 100), 1) if is_v4l2 else round(math.log2(exposure_us / 1e6))
+            if capture.set(cv2.CAP_PROP_EXPOSURE, value):
+                chosen = 2**value * 1e6 if self._backend == "MSMF" else self._exposure_us()
+                if abs(chosen / exposure_us - 1) > 0.05 and not self._is_manual:
                     self._warnings.append(f"it chose exposure_us = {chosen:g} in place of {exposure_us:g}.")
+                self._is_manual, self.exposure = True, replace(self.exposure, exposure_us=chosen)
             else:
+                self.exposure = Exposure()
                 self._warnings.append("its exposure cannot be set.")
         if gain_db is not None:
             if capture.set(cv2.CAP_PROP_GAIN, gain_db):
-                self._warnings.append(
-                    f"its gain is in the maker's own units, and is now {capture.get(cv2.CAP_PROP_GAIN):g}."
-                )
+                chosen = gain_db if self._backend == "MSMF" else capture.get(cv2.CAP_PROP_GAIN)
+                self._warnings.append(f"its gain is in the maker's own units, and is now {chosen:g}.")
             else:
                 self._warnings.append("its gain cannot be set.")
 
     def expose(self, exposure_us: float | None, gain_db: float | None) -> list[str]:
         """VideoCapture is not thread-safe, so the next `poll` makes the change, and reports on it."""
-        changes: dict[str, Any] = {"exposure_us": exposure_us, "gain_db": gain_db}
-        self._settings = replace(
-            self._settings, **{name: value for name, value in changes.items() if value is not None}
-        )
+        self._settings = self._settings.exposed(exposure_us, gain_db)
         self._changes.put((exposure_us, gain_db))
         return []
 
-    def trigger(self) -> None:
-        pass
+    def features(self) -> dict[str, Any]:
+        return self._features
 
     def poll(self) -> Frame | Event | None:
         try:
@@ -141,40 +157,55 @@ class OpenCVCamera:
         except Empty:
             if self._warnings:
                 return Event("warning", f"Camera {self.name}: {self._warnings.pop(0)}")
-        grabbed, arrival_ns = self._capture.grab(), time.monotonic_ns()
-        pixels = self._capture.retrieve()[1] if grabbed else None
-        if pixels is None and self._is_file:
-            raise EOFError
-        if pixels is None:
-            raise CameraError(
-                "it was unplugged, or its stream ended."
-                if self._count
-                else f"it opens but sends no picture. {_BANDWIDTH}"
-            )
-        self._count += 1
+        grabbed, arrival_ns = self._capture.grab(), time.perf_counter_ns()
+        if (pixels := self._retrieve() if grabbed else None) is None:
+            return self._miss(grabbed)
+        self._count, self._empty = self._count + 1, 0
+        stamp_ns = round(self._capture.get(cv2.CAP_PROP_POS_MSEC) * 1e6)
         if self._is_file:
-            position_ns = round(self._capture.get(cv2.CAP_PROP_POS_MSEC) * 1e6)
-            self._began_ns = self._began_ns or arrival_ns - position_ns
-            arrival_ns = self._began_ns + position_ns
-            time.sleep(min(max(0, arrival_ns - time.monotonic_ns()) / 1e9, 1))
+            self._began_ns = self._began_ns or arrival_ns - stamp_ns
+            arrival_ns = self._began_ns + stamp_ns
+            time.sleep(min(max(0, arrival_ns - time.perf_counter_ns()) / 1e9, 1))
         else:
             self._refuse_frozen(pixels)
-        linear, exposure_us = bool(self._settings.linear), self.exposure.exposure_us
         frame = frame_from_array(
-            self._as_image(pixels), linear=linear, frame_id=self._count, time_ns=arrival_ns, exposure_us=exposure_us
+            self._as_image(pixels),
+            linear=bool(self._settings.linear),
+            frame_id=self._count,
+            time_ns=arrival_ns,
+            device_time_ns=stamp_ns if self._backend == "V4L2" and stamp_ns > 0 else None,
+            exposure_us=self.exposure.exposure_us if self._is_manual else None,
         )
         return replace(frame, pixel_format="BGR8") if frame.pixel_format == "RGB8" else frame
+
+    def _retrieve(self) -> np.ndarray | None:
+        try:
+            pixels = self._capture.retrieve()[1]
+        except cv2.error:  # it cannot decode an empty MJPG buffer
+            return None
+        return pixels if pixels is not None and pixels.size else None
+
+    def _miss(self, grabbed: bool) -> Event:
+        if self._is_file:
+            raise EOFError
+        self._empty += 1
+        if grabbed and self._empty < _MOST_EMPTY:
+            self.traits = Traits(habits=("it sends empty buffers, which are counted as lost",))
+            return Event("lost")
+        raise CameraError(
+            "it was unplugged, or its stream ended." if self._count else f"it opens but sends no picture. {_BANDWIDTH}"
+        )
 
     def _refuse_frozen(self, pixels: np.ndarray) -> None:
         """A live sensor's noise changes every frame, unless it sees only black or white."""
         sample = pixels.reshape(-1)[::17]
         if not np.array_equal(sample, self._last) or sample.min() == sample.max():
-            self._last, self._changed = sample.copy(), time.monotonic()
-        elif time.monotonic() - self._changed > _FROZEN_S:
+            self._last, self._changed = sample.copy(), time.perf_counter()
+        elif time.perf_counter() - self._changed > _FROZEN_S:
             raise CameraError("it is frozen on one frame, as an unplugged webcam can be.")
 
     def _as_image(self, pixels: np.ndarray) -> np.ndarray:
-        if (self._settings.pixel_format or "").upper() == "Y16" and pixels.dtype != np.uint16:
+        if self._is_bare and (self._settings.pixel_format or "").upper() == "Y16" and pixels.dtype != np.uint16:
             height, width = (
                 int(self._capture.get(key)) for key in (cv2.CAP_PROP_FRAME_HEIGHT, cv2.CAP_PROP_FRAME_WIDTH)
             )
@@ -186,3 +217,5 @@ class OpenCVCamera:
     def close(self) -> None:
         if self._capture is not None:
             self._capture.release()
+        if self._before:
+            self._before.restore()

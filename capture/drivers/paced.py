@@ -13,17 +13,17 @@ class Beat:
         self.period_ns = round(1e9 / (fps or 30))
         self._triggered = trigger == "software"
         self._triggers: SimpleQueue[int] = SimpleQueue()
-        self._next = time.monotonic_ns() // self.period_ns + 1
+        self._next = time.perf_counter_ns() // self.period_ns + 1
 
     @property
     def upcoming_ns(self) -> int:
         return self._next * self.period_ns
 
     def skip_missed(self) -> None:
-        self._next = max(self._next, time.monotonic_ns() // self.period_ns + 1)
+        self._next = max(self._next, time.perf_counter_ns() // self.period_ns + 1)
 
     def trigger(self) -> None:
-        self._triggers.put(time.monotonic_ns())
+        self._triggers.put(time.perf_counter_ns())
 
     def wait(self, exposure_ns: int = 0) -> int | None:
         """The start of the next exposure, once it is over; None after a short wait without one."""
@@ -32,9 +32,9 @@ class Beat:
                 start_ns = self._triggers.get(timeout=_NAP_S)
             except Empty:
                 return None
-            time.sleep(max(0, start_ns + exposure_ns - time.monotonic_ns()) / 1e9)
+            time.sleep(max(0, start_ns + exposure_ns - time.perf_counter_ns()) / 1e9)
             return start_ns
-        remaining_s = (self._next * self.period_ns + exposure_ns - time.monotonic_ns()) / 1e9
+        remaining_s = (self._next * self.period_ns + exposure_ns - time.perf_counter_ns()) / 1e9
         time.sleep(min(max(remaining_s, 0), _NAP_S))
         if remaining_s > _NAP_S:
             return None

@@ -1,8 +1,9 @@
 """What a rig file says about one camera."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal, Self
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,13 +14,23 @@ class CameraSettings:
     exposure_us: float | None = None
     gain_db: float | None = None
     linear: bool | None = None  # None asks the camera
+    tidy: bool = False  # leave the camera's settings as they were found
 
     # GenICam
     producer: Path | None = None
     serial: str | None = None
-    trigger_line: str = "Line0"
-    output_line: str = "Line1"
+    trigger_line: str | None = None  # None asks the camera, here and below
+    output_line: str | None = None
+    trigger_edge: Literal["rising", "falling"] | None = None
     nodes: Mapping[str, str] = field(default_factory=dict)
 
     # OpenCV and files
     device: str | None = None
+
+    def exposed(self, exposure_us: float | None, gain_db: float | None) -> Self:
+        """With those that are not None."""
+        return replace(
+            self,
+            exposure_us=self.exposure_us if exposure_us is None else exposure_us,
+            gain_db=self.gain_db if gain_db is None else gain_db,
+        )

@@ -11,7 +11,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from capture.camera import Exposure, Trigger
+from capture.camera import Camera, Exposure, Traits, Trigger
 from capture.drivers.paced import Beat
 from capture.drivers.settings import CameraSettings
 from capture.frames import Frame, Role
@@ -52,7 +52,7 @@ def _mosaic(light: np.ndarray) -> np.ndarray:
     return cells
 
 
-class SimulatedCamera:
+class SimulatedCamera(Camera):
     def __init__(self, role: Role, settings: CameraSettings) -> None:
         self.name, self._role = "simulated", role
         self.exposure = Exposure(settings.exposure_us or 20_000, settings.gain_db or 0, (100, 1e6), (0, 36))
@@ -64,6 +64,7 @@ class SimulatedCamera:
         self._noise = self._random.standard_normal(2 * pixels, np.float32)
         self._hot = self._random.integers(pixels, size=round(_HOT_SHARE * pixels))
         self._beat, self._count, self._polled = Beat(trigger, fps), 0, False
+        self.traits = Traits(takes_triggers=True, clock_offset_ns=0)
         return []
 
     def trigger(self) -> None:
@@ -109,9 +110,6 @@ class SimulatedCamera:
             electrons, TOP / FULL_WELL * 10 ** (gain_db / 20), electrons, 0, BLACK, dtype=cv2.CV_16U
         )
         return np.minimum(counts, TOP, out=counts)
-
-    def close(self) -> None:
-        pass
 
 
 def window(seconds: float) -> tuple[slice, slice]:

@@ -1,44 +1,32 @@
 """Two images, or two folders of them, as a source."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 from threading import Event as Flag
-from typing import NamedTuple
 
 import numpy as np
 
 from capture.errors import SourceError
-from capture.files.folders import list_images, pair_by_number
-from capture.files.raw import RawLayout
-from capture.files.timestamps import read_times
-from capture.frames import LABELS, ROLES, Event, Frame, FramePair
-from capture.pairing import pair_streams
+from capture.files.folders import Paired, Still, list_images, pair_folders
+from capture.files.layout import Layout
+from capture.files.summary import summary
+from capture.frames import LABELS, ROLES, Event, FramePair
 
 _NAMED_IN_WARNING = 10
-_LONGEST_GAP = 1000  # frames; numbers further apart are stamps or labels, not a count
-
-
-class Still(NamedTuple):
-    path: Path
-    time_ns: int
 
 
 class Stills:
     live = False
 
-    def __init__(self, mono: Path, color: Path, layout: RawLayout, *, fps: float = 30) -> None:
+    def __init__(self, mono: Path, color: Path, layout: Layout, *, fps: float = 30) -> None:
         self.layout = layout
         listed = [list_images(path) if path.is_dir() else [path] for path in (mono, color)]
-        times = [read_times(path, listed[side]) if path.is_dir() else None for side, path in enumerate((mono, color))]
-        if times[0] and times[1]:
-            self.pairs = _by_time(times[0], times[1])
-        else:
-            self.pairs = _by_number(listed[0], listed[1], times[0] or {}, fps)
+        alone = Paired([(Still(mono, 0), Still(color, 0))], "", [])
+        self.pairs, self._rule, self._warnings = pair_folders((mono, color), listed, fps) if mono.is_dir() else alone
         if not self.pairs:
             raise SourceError(
-                f"No frames of {mono} and {color} were taken at the same time. "
-                "Check their timestamp files, or remove them."
+                f"No frames of {mono} and {color} were taken at the same time. Check the times in their lists or names."
             )
         self.length = len(self.pairs)
         paired = [{pair[side].path for pair in self.pairs} for side in (0, 1)]
@@ -47,6 +35,21 @@ class Stills:
         }
 
     def read(self, stop: Flag) -> Generator[FramePair | Event, None, None]:
+        for index, stills in enumerate(self.pairs):
+            if stop.is_set():
+                return
+            mono, color = (
+                replace(self.layout.read(still.path, role), frame_id=index, time_ns=still.time_ns)
+                for role, still in zip(ROLES, stills, strict=True)
+            )
+            if index == 0:
+                yield from self._news(FramePair(mono, color, 0))
+            yield FramePair(mono, color, index)
+
+    def _news(self, first: FramePair) -> Generator[Event, None, None]:
+        steps = np.diff([mono.time_ns for mono, _ in self.pairs])
+        yield summary(first, self.length, self._rule, float(np.median(steps)) if steps.size else None)
+        yield from self._warnings
         for role, paths in self.alone.items():
             if alone := [path.name for path in paths]:
                 more = f" and {len(alone) - _NAMED_IN_WARNING} more" if len(alone) > _NAMED_IN_WARNING else ""
@@ -55,36 +58,3 @@ class Stills:
                     f"These {LABELS[role]} frames have no partner: {', '.join(alone[:_NAMED_IN_WARNING])}{more}.",
                 )
                 yield Event("unpaired", role=role, count=len(alone))
-        for index, stills in enumerate(self.pairs):
-            if stop.is_set():
-                return
-            mono, color = (
-                replace(self.layout.read(still.path, role), frame_id=index, time_ns=still.time_ns)
-                for role, still in zip(ROLES, stills, strict=True)
-            )
-            yield FramePair(mono, color, index)
-
-
-def _by_number(
-    mono: Sequence[Path], color: Sequence[Path], times: dict[Path, int], fps: float
-) -> list[tuple[Still, Still]]:
-    pairs = pair_by_number(mono, color)
-    steps = np.diff([number for number, *_ in pairs], prepend=pairs[0][0])
-    counted = steps.max() <= _LONGEST_GAP
-    ticks = np.cumsum(steps) / max(np.gcd.reduce(steps), 1) if counted else np.arange(len(pairs))
-    if not all(path in times for _, path, _ in pairs):
-        times = {path: round(tick * 1e9 / fps) for (_, path, _), tick in zip(pairs, ticks, strict=True)}
-    return [(Still(first, times[first]), Still(second, times[first])) for _, first, second in pairs]
-
-
-def _by_time(*times: dict[Path, int]) -> list[tuple[Still, Still]]:
-    mono, color = (sorted(map(Still._make, side.items()), key=lambda still: still.time_ns) for side in times)
-    blanks = (
-        [Frame(np.empty(0), "", 0, 0, frame_id=index, time_ns=still.time_ns) for index, still in enumerate(side)]
-        for side in (mono, color)
-    )
-    return [
-        (mono[pair.mono.frame_id], color[pair.color.frame_id])
-        for pair in pair_streams(*blanks)
-        if isinstance(pair, FramePair)
-    ]

@@ -1,82 +1,130 @@
-"""Another program's ROS 2 bag: two image topics, paired by the time in their headers."""
+"""Another program's ROS bag: two image topics, paired by the time in their headers."""
 
+from array import array
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
 
 from capture.errors import SourceError
+from capture.files.layout import Layout
+from capture.files.summary import summary
 from capture.formats import pixel_format
-from capture.frames import Event, Frame, FramePair
-from capture.pairing import pair_streams
-from capture.recording.messages import COMPRESSED_IMAGE, IMAGE, unpack_image
-from capture.recording.scanner import Scan
+from capture.frames import LABELS, ROLES, Event, Frame, FramePair, Role
+from capture.pairing import pair_times
+from capture.recording.encodings import is_depth, to_frame
+from capture.recording.stores import Store, Stored
+from capture.stamps import checked_by_arrival
+
+
+@dataclass
+class _Topic:
+    name: str
+    pixel_format: str | None  # None where it cannot be read, for the reason in `trouble`
+    is_depth: bool
+    trouble: SourceError | None
+    stamps_ns: array = field(default_factory=lambda: array("q"))
+    arrivals_ns: array = field(default_factory=lambda: array("q"))
+
+    def __str__(self) -> str:
+        return f"{self.name} ({'depth' if self.is_depth else self.pixel_format or 'not readable'})"
+
+    def suits(self, role: Role) -> bool:
+        if self.is_depth or not self.pixel_format:
+            return False
+        return (pixel_format(self.pixel_format).layout == "mono") == (role == "mono")
 
 
 class Bag:
-    def __init__(self, scans: list[Scan], topics: Sequence[str | None]) -> None:
-        self.scans, self.notes = scans, dict[str, str]()
-        self._damaged: set[tuple[int, int]] = set()
-        for scan in scans:
-            for block in range(0 if scan.closed and scan.channels else len(scan.blocks)):
-                scan.read(block)  # with no index, the channels are named only inside the chunks
-        found = {
-            channel.topic
-            for scan in scans
-            for channel in scan.channels.values()
-            if scan.schemas.get(channel.schema_id) in (IMAGE, COMPRESSED_IMAGE)
-        }
-        first = {topic: frame for topic in sorted(found) if (frame := self._first_frame(topic))}
-        if len(first) < 2:
-            raise SourceError(
-                f"{scans[0].path} holds {len(first)} readable image topics, and a pair needs two. "
-                "Check that it is the right file."
-            )
-        self._topics = []
-        for wanted, is_mono in zip(topics, (True, False), strict=True):
-            if wanted:
-                fitting = [topic for topic in first if topic.strip("/") == wanted.strip("/")]
-            else:
-                fitting = [
-                    topic
-                    for topic, frame in first.items()
-                    if (pixel_format(frame.pixel_format).layout == "mono") == is_mono
-                ]
-            if len(fitting) != 1:
-                listed = ", ".join(f"{topic} ({frame.pixel_format})" for topic, frame in first.items())
-                raise SourceError(
-                    f"Choose --mono-topic and --color-topic from the image topics of {scans[0].path}: {listed}."
-                )
-            self._topics.append(fitting[0])
+    """It is read once for its times, and again for the frames that are wanted."""
 
-    def _first_frame(self, topic: str) -> Frame | None:
-        try:
-            return next(self._frames(topic), None)
-        except SourceError:  # depth images, say
-            return None
+    def __init__(self, stores: list[Store], topics: Sequence[str | None], layout: Layout) -> None:
+        self._stores, self._layout, self.notes = stores, layout, dict[str, str]()
+        self.paths, self.closed = [store.path for store in stores], all(store.closed for store in stores)
+        self._topics = _choose(self._survey(), topics, self.paths[0])
+        times, amiss = checked_by_arrival(
+            [np.array(topic.stamps_ns) for topic in self._topics],
+            [np.array(topic.arrivals_ns) for topic in self._topics],
+        )
+        self._rows, self._news = pair_times(*times)
+        self._rule = "by when they were recorded" if "do not advance" in amiss else "by the stamps in their headers"
+        self._news += [Event("warning", amiss)] * bool(amiss)
+        for role, topic in zip(ROLES, self._topics, strict=True):
+            if topic.is_depth:
+                self._news.append(Event("warning", f"{topic.name} seems to hold depth, not a {LABELS[role]} picture."))
+        self.indexes = range(len(self._rows))
 
-    def _frames(self, topic: str) -> Iterator[Frame]:
-        for part, scan in enumerate(self.scans):
-            for block in range(len(scan.blocks)):
-                if (chunk := scan.read(block)) is None:
-                    self._damaged.add((part, block))
-                for message in chunk or []:
-                    if (channel := scan.channels.get(message.channel)) and channel.topic == topic:
-                        yield unpack_image(message.data, scan.schemas[channel.schema_id], scan.path)
-
-    @cached_property
-    def _times_ns(self) -> list[int]:
-        return [item.time_ns for item in self.items() if isinstance(item, FramePair)]
-
-    @property
-    def indexes(self) -> range:
-        return range(len(self._times_ns))
+    def _survey(self) -> list[_Topic]:
+        found: dict[str, _Topic] = {}
+        for store in self._stores:
+            for stored in store.images():
+                message = stored.message(store.path)
+                if stored.topic not in found:
+                    try:
+                        name, trouble = to_frame(message, store.path).pixel_format, None
+                    except SourceError as error:
+                        name, trouble = None, error
+                    found[stored.topic] = _Topic(stored.topic, name, is_depth(stored.topic, message), trouble)
+                found[stored.topic].stamps_ns.append(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec)
+                found[stored.topic].arrivals_ns.append(min(stored.arrival_ns, 2**62))
+        return sorted(found.values(), key=lambda topic: topic.name)
 
     def index_at(self, seconds: float, since: int = 0) -> int:
-        return sum(time_ns - self._times_ns[since] < round(seconds * 1e9) for time_ns in self._times_ns)
+        return int(np.sum(self._rows[:, 2] - self._rows[since : since + 1, 2] < round(seconds * 1e9)))
 
     def items(self, start: int = 0) -> Iterator[FramePair | Event]:
-        reached = start == 0
-        for item in pair_streams(*map(self._frames, self._topics)):
-            if reached := reached or (isinstance(item, FramePair) and item.index >= start):
-                yield item
-        if self._damaged:
-            yield Event("warning", f"The bag has {len(self._damaged)} damaged chunks, whose frames are missing.")
+        streams = [self._stored(topic.name) for topic in self._topics]
+        taken = [0, 0]
+        for index in range(start, len(self._rows)):
+            frames: list[Frame] = []
+            for side, role in enumerate(ROLES):
+                position, time_ns = self._rows[index, side::2].tolist()
+                if position > taken[side] and (index > start or not start):
+                    yield Event("unpaired", role=role, count=position - taken[side])
+                path, stored = next(islice(streams[side], position - taken[side], None))
+                frame, taken[side] = self._layout.apply(to_frame(stored.message(path), path), role, path), position + 1
+                frames.append(replace(frame, frame_id=position, time_ns=time_ns))
+            if index == 0:
+                yield from self._opening(FramePair(frames[0], frames[1], 0))
+            yield FramePair(frames[0], frames[1], index)
+        for role, topic, count in zip(ROLES, self._topics, taken, strict=True):
+            if count < len(topic.stamps_ns):
+                yield Event("unpaired", role=role, count=len(topic.stamps_ns) - count)
+
+    def _stored(self, topic: str) -> Iterator[tuple[Path, Stored]]:
+        return ((store.path, stored) for store in self._stores for stored in store.images([topic]))
+
+    def _opening(self, first: FramePair) -> Iterator[Event]:
+        steps, names = np.diff(self._rows[:, 2]), " and ".join(topic.name for topic in self._topics)
+        yield summary(
+            first, len(self._rows), f"{self._rule} on {names}", float(np.median(steps)) if steps.size else None
+        )
+        yield from self._news
+        if damaged := sum(len(store.damaged) for store in self._stores):
+            yield Event("warning", f"The bag has {damaged} damaged chunks, whose frames are missing.")
+
+
+def _choose(found: list[_Topic], wanted: Sequence[str | None], path: Path) -> list[_Topic]:
+    listed, chosen = ", ".join(map(str, found)) or "none", []
+    if len(found) < 2:
+        raise SourceError(f"A pair needs two image topics, and {path} has {listed}. Check that it is the right file.")
+    named = [[topic for topic in found if name and topic.name.strip("/") == name.strip("/")] for name in wanted]
+    for role, name, fitting, other in zip(ROLES, wanted, named, named[::-1], strict=True):
+        if not name:
+            rest = [topic for topic in found if topic not in other and not topic.is_depth]
+            fitting = rest if other and len(rest) == 1 else [topic for topic in rest if topic.suits(role)]
+            # A compressed copy of a topic is no other camera.
+            fitting = [own for own in fitting if all(own.name != f"{raw.name}/compressed" for raw in fitting)]
+        if len(fitting) != 1:
+            troubles = "".join(f" {topic.trouble}" for topic in found if topic.trouble and not topic.is_depth)
+            raise SourceError(
+                f"Choose --mono-topic and --color-topic from the image topics of {path}: {listed}.{troubles}"
+            )
+        if fitting[0].trouble:
+            raise fitting[0].trouble
+        chosen.append(fitting[0])
+    if chosen[0] is chosen[1]:
+        raise SourceError(f"--mono-topic and --color-topic are the same. Choose two of {listed}.")
+    return chosen

@@ -1,13 +1,14 @@
-"""How pairs and events are laid out as messages. docs/recording.md describes it; a change needs a new version."""
+"""How pairs and events are laid out as messages; see docs/recording.md. Any change but a new key is a new version."""
 
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from capture.formats import format_name, pixel_format
 from capture.frames import ROLES, Event, FramePair, Role
+from capture.passwords import redacted
 from capture.recording import messages
 from capture.recording.container import Outgoing
 from capture.recording.messages import CAMERA_INFO, IMAGE, STRING, CameraInfo
@@ -23,7 +24,9 @@ TOPICS = {
     "/duolux/event": STRING,
 }
 _IMAGES, _INFOS, _PAIR, _EVENT = (1, 2), (3, 4), 5, 6
+_EVENT_FIELDS = ("kind", "message", "role", "count", "time_ns")
 _DETAILS = ("linear", "frame_id", "time_ns", "device_time_ns", "exposure_us", "gain_db")
+_KNOWLEDGE = ("black_level", "color_matrix")  # only where the camera told it
 
 
 def part_path(first: Path, number: int) -> Path:
@@ -49,6 +52,7 @@ def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, CameraInfo])
         details[role] = {name: getattr(frame, name) for name in _DETAILS} | {
             "bits": pixel_format(frame.pixel_format).bits
         }
+        details[role] |= {name: value for name in _KNOWLEDGE if (value := getattr(frame, name)) is not None}
         yield Outgoing(image, pair.index, stamp_ns, messages.pack_image(frame, stamp_ns, role))
         yield Outgoing(
             info, pair.index, stamp_ns, messages.pack_camera_info(frame, stamp_ns, role, lenses.get(role, CameraInfo()))
@@ -58,21 +62,21 @@ def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, CameraInfo])
 
 
 def pack_event(event: Event, stamp_ns: int) -> Outgoing:
-    return Outgoing(_EVENT, 0, stamp_ns, messages.pack_string(json.dumps(asdict(event))))
+    fields = {name: getattr(event, name) for name in _EVENT_FIELDS} | {"message": redacted(event.message)}
+    return Outgoing(_EVENT, 0, stamp_ns, messages.pack_string(json.dumps(fields)))
 
 
 def unpack_chunk(chunk: Sequence[Message], path: Path) -> Iterator[FramePair | Event]:
     images = {}
     for message in chunk:
         if message.channel in _IMAGES:
-            images[message.channel] = messages.unpack_image(message.data, IMAGE, path)
+            images[message.channel] = messages.unpack_image(message.data, path)
         elif message.channel == _EVENT:
             yield Event(**json.loads(messages.unpack_string(message.data)))
         elif message.channel == _PAIR:
             details, frames = json.loads(messages.unpack_string(message.data)), []
             for role, channel in zip(ROLES, _IMAGES, strict=True):
                 name = format_name(pixel_format(images[channel].pixel_format).layout, details[role]["bits"])
-                frames.append(
-                    replace(images[channel], pixel_format=name, **{key: details[role][key] for key in _DETAILS})
-                )
+                told = {key: details[role][key] for key in _DETAILS + _KNOWLEDGE if key in details[role]}
+                frames.append(replace(images[channel], pixel_format=name, **told))
             yield FramePair(frames[0], frames[1], details["index"])

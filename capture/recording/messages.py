@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from capture.errors import SourceError
-from capture.files.images import decode_image
 from capture.formats import BAYER_ORDERS, format_name, pixel_format
 from capture.frames import Frame
-from capture.pixels import frame_from_array, unpack
+from capture.pixels import unpack
 
-IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+IMAGE = "sensor_msgs/msg/Image"
 CAMERA_INFO, STRING = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/String"
 _RULE = "\n" + "=" * 80 + "\nMSG: "
 _TIME = f"{_RULE}builtin_interfaces/Time\nint32 sec\nuint32 nanosec\n"
@@ -25,18 +24,8 @@ DEFINITIONS = {
     f"uint32 x_offset\nuint32 y_offset\nuint32 height\nuint32 width\nbool do_rectify{_HEADER}",
     STRING: "string data\n",
 }
-_LAYOUTS = {"mono": "mono", "rgb": "RGB", "bgr": "BGR"} | {f"bayer_{order.lower()}": order for order in BAYER_ORDERS}
-_FORMATS = {f"{prefix}{bits}": format_name(layout, bits) for prefix, layout in _LAYOUTS.items() for bits in (8, 16)} | {
-    "rgba8": "RGBa8",
-    "bgra8": "BGRa8",
-    "8uc1": "Mono8",
-    "16uc1": "Mono16",
-    "8uc3": "BGR8",
-    "yuv422": "YUV422_8_UYVY",
-    "uyvy": "YUV422_8_UYVY",
-    "yuv422_yuy2": "YUV422_8",
-    "yuyv": "YUV422_8",
-}
+_LAYOUTS = {"mono": "mono", "rgb": "RGB"} | {f"bayer_{order.lower()}": order for order in BAYER_ORDERS}
+_FORMATS = {f"{prefix}{bits}": format_name(layout, bits) for prefix, layout in _LAYOUTS.items() for bits in (8, 16)}
 
 
 class CameraInfo(NamedTuple):
@@ -115,24 +104,18 @@ def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: CameraInfo) -
     ]
 
 
-def unpack_image(data: memoryview, schema: str, path: Path) -> Frame:
-    """A frame at its header's time. A mosaic is taken to be linear."""
+def unpack_image(data: memoryview, path: Path) -> Frame:
+    """One that `pack_image` made."""
     try:
         message = _Unpacker(data)
-        stamp_ns = message.stamp_ns()
-        if schema == COMPRESSED_IMAGE:
-            original = _FORMATS.get(message.text().split(";")[0].lower(), "")
-            pixels = decode_image(bytes(message.blob()), path)
-            bayer = pixel_format(original).layout if original.startswith("Bayer") and pixels.ndim == 2 else None
-            return frame_from_array(pixels, layout=bayer, linear=bool(bayer), time_ns=stamp_ns)
-        height, width, encoding = message.take(), message.take(), message.text()
-        big_endian, step, pixels = message.take("B"), message.take(), np.frombuffer(message.blob(), np.uint8).copy()
-    except (struct.error, IndexError) as error:
+        message.stamp_ns()
+        height, width, name, _, _ = (
+            message.take(),
+            message.take(),
+            _FORMATS[message.text()],
+            message.take("B"),
+            message.take(),
+        )
+        return Frame(np.frombuffer(message.blob(), np.uint8).copy(), name, width, height)
+    except (struct.error, LookupError) as error:
         raise SourceError(f"{path} holds a malformed image message. Record or convert it again.") from error
-    if encoding.lower() not in _FORMATS:
-        raise SourceError(f"{path} holds {encoding} images. Choose topics with mono, rgb, bgr, bayer or yuv422 images.")
-    form = pixel_format(_FORMATS[encoding.lower()])
-    if big_endian and form.bits == 16:
-        pixels = pixels[: pixels.size // 2 * 2].view(np.uint16).byteswap().view(np.uint8)
-    padding = step - width * form.bits_per_pixel // 8
-    return Frame(pixels, form.name, width, height, linear=form.is_bayer, padding_bytes=padding, time_ns=stamp_ns)

@@ -25,6 +25,9 @@ class Playback:
         self._target: int | None = None
         self._steps = 0
 
+    def pause(self, paused: bool) -> None:
+        self.paused = paused
+
     def step(self) -> None:
         self.paused, self._steps = True, self._steps + 1
 
@@ -56,8 +59,8 @@ class Playback:
                     origin_s = None
                 self._steps = max(self._steps - 1, 0)
                 if self._paced and not self.paused:
-                    origin_s = time.monotonic() - item.time_ns / 1e9 if origin_s is None else origin_s
-                    stop.wait(max(0, origin_s + item.time_ns / 1e9 - time.monotonic()))
+                    origin_s = time.perf_counter() - item.time_ns / 1e9 if origin_s is None else origin_s
+                    stop.wait(max(0, origin_s + item.time_ns / 1e9 - time.perf_counter()))
                 if stop.is_set() or self._target is not None:
                     return
                 self.position = item.index

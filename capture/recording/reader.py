@@ -1,4 +1,4 @@
-"""Opens a recording of ours, with all its parts, or another program's ROS 2 bag."""
+"""Opens a recording of ours, with all its parts, or another program's ROS bag."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -7,16 +7,24 @@ from pathlib import Path
 from typing import Protocol
 
 from capture.errors import SourceError
-from capture.frames import Event, FramePair
+from capture.files.images import read_bytes
+from capture.files.layout import Layout
+from capture.files.names import natural
+from capture.frames import ROLES, Event, FramePair
 from capture.recording.bags import Bag
-from capture.recording.container import LIBRARY
+from capture.recording.container import LIBRARY, MAGIC
 from capture.recording.format import VERSION, later_parts, unpack_chunk
 from capture.recording.scanner import Scan
+from capture.recording.stores import Store, is_store
+
+_SUFFIXES = (".mcap", ".db3", ".bag", ".zstd", ".zst")
+_AS_STORED = Layout()
 
 
 class Footage(Protocol):
     notes: dict[str, str]
-    scans: list[Scan]
+    paths: list[Path]  # of its parts
+    closed: bool  # properly, by whatever wrote it
 
     @property
     def indexes(self) -> range:
@@ -29,19 +37,32 @@ class Footage(Protocol):
         """From the pair with the index `start`."""
 
 
-def open_recording(path: Path, topics: Sequence[str | None] = (None, None)) -> Footage:
+def is_recording(path: Path) -> bool:
+    return path.suffix.lower() == ".mcap" or any(map(is_store, _files(path)))
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = [file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES]
+    return sorted((file for file in files if file.with_suffix("") not in files), key=natural)  # not both packed and not
+
+
+def open_recording(path: Path, topics: Sequence[str | None] = (None, None), layout: Layout = _AS_STORED) -> Footage:
     """`path` may be a bag's folder. `topics` choose a foreign bag's mono and colour images."""
-    files = sorted(path.glob("*.mcap"), key=lambda file: (len(file.name), file.name)) if path.is_dir() else [path]
-    if not files:
-        raise SourceError(f"{path} holds no .mcap file. For images or videos, use `duolux restore`.")
-    first = Scan(files[0])
-    if first.library == LIBRARY or LIBRARY in first.metadata:
-        return Recording(first)
-    return Bag([first, *map(Scan, files[1:])], topics)
+    if not (files := _files(path)):
+        raise SourceError(f"{path} holds no recording or bag. For images or videos, use `duolux restore`.")
+    scan = Scan(files[0]) if not is_store(files[0]) or read_bytes(files[0], len(MAGIC)) == MAGIC else None
+    if scan and (scan.library == LIBRARY or LIBRARY in scan.metadata):
+        return Recording(scan, layout)
+    if not is_store(files[0]):
+        raise SourceError(f"{files[0]} is empty, or cut short in its first bytes. Copy it again.")
+    return Bag([Store(files[0], scan), *map(Store, files[1:])], topics, layout)
 
 
 class Recording:
-    def __init__(self, first: Scan) -> None:
+    def __init__(self, first: Scan, layout: Layout) -> None:
+        self._layout = layout
         self.notes = first.metadata.get(LIBRARY, {})
         if self.notes.get("version", str(VERSION)) != str(VERSION):
             raise SourceError(
@@ -49,18 +70,19 @@ class Recording:
             )
         own = self.notes.get("id")
         later = map(Scan, later_parts(first.path))
-        self.scans = [
+        self._scans = [
             first,
             *(scan for scan in later if own is None or scan.metadata.get(LIBRARY, {}).get("id", own) == own),
         ]
-        self._ends = list(accumulate(len(scan.blocks) for scan in self.scans))
+        self.paths, self.closed = [scan.path for scan in self._scans], all(scan.closed for scan in self._scans)
+        self._ends = list(accumulate(len(scan.blocks) for scan in self._scans))
         blocks = range(self._ends[-1])
         first_pair, last = self._pair_from(blocks), self._pair_from(blocks[::-1])
         self.indexes = range(first_pair.index, last.index + 1) if first_pair and last else range(0)
 
     def _block(self, number: int) -> list[FramePair | Event] | None:
         part = bisect_left(self._ends, number + 1)
-        scan = self.scans[part]
+        scan = self._scans[part]
         chunk = scan.read(number - self._ends[part] + len(scan.blocks))
         return None if chunk is None else list(unpack_chunk(chunk, scan.path))
 
@@ -92,6 +114,8 @@ class Recording:
                     if damaged or item.index > expected:
                         yield from _gap(item.index - expected, f"before pair {item.index}")
                     expected, damaged = item.index + 1, False
+                    mono, color = (self._layout.apply(getattr(item, role), role, self.paths[0]) for role in ROLES)
+                    item = FramePair(mono, color, item.index)
                 yield item
         if damaged:
             yield from _gap(0, "at its end")

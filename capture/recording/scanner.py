@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import lz4.frame
 import zstandard
@@ -17,10 +17,9 @@ from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 
 from capture.errors import SourceError
+from capture.limits import MOST_CHUNK_BYTES, MOST_NOTE_BYTES
 from capture.recording.container import MAGIC
 
-MOST_CHUNK_BYTES = 2**30
-_MOST_NOTE_BYTES = 2**23  # of a schema, channel or metadata record
 _HEADER, _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _INDEX, _METADATA, _DATA_END = 1, 2, 3, 4, 5, 6, 7, 12, 15
 _CHUNK_START = re.compile(rb"\x06.{4}\0{4}.{20}\0{4}.{4}(?:\0{4}|\x04\0\0\0zstd|\x03\0\0\0lz4).{4}\0{4}", re.S)
 _BLOCK = 2**20
@@ -30,6 +29,7 @@ _MALFORMED = (McapError, struct.error, ValueError, EOFError, RuntimeError, zstan
 class Message(NamedTuple):
     channel: int
     sequence: int
+    log_ns: int
     data: memoryview
 
 
@@ -46,7 +46,9 @@ class Scan:
         try:
             with path.open("rb") as file:
                 if not MAGIC.startswith(file.read(len(MAGIC))):
-                    raise SourceError(f"{path} is not an MCAP file. For images or videos, use `duolux restore`.")
+                    raise SourceError(
+                        f"{path} is not a recording or a ROS bag. For images or videos, use `duolux restore`."
+                    )
                 self._walk(file, path.stat().st_size)
         except OSError as error:
             raise SourceError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
@@ -85,7 +87,7 @@ class Scan:
             return length == 6 + struct.unpack_from("<I", head, 11)[0]
         elif kind in (_HEADER, _SCHEMA, _CHANNEL, _METADATA):
             file.seek(at + 9)
-            return length <= _MOST_NOTE_BYTES and self._note(kind, file.read(length))
+            return length <= MOST_NOTE_BYTES and self._note(kind, file.read(length))
         elif kind == _FOOTER:
             self.closed = at + 37 == size
             return self.closed
@@ -140,8 +142,8 @@ class Scan:
 
 
 def _message(body: memoryview) -> Message:
-    channel, sequence = struct.unpack_from("<HI", body)
-    return Message(channel, sequence, body[22:])
+    channel, sequence, log_ns = struct.unpack_from("<HIQ", body)
+    return Message(channel, sequence, log_ns, body[22:])
 
 
 def _is_chunk(head: bytes) -> bool:
@@ -150,6 +152,16 @@ def _is_chunk(head: bytes) -> bool:
     if name_length > 8 or max(length, size) > MOST_CHUNK_BYTES:
         return False
     return length == 40 + name_length + struct.unpack_from("<Q", head, 41 + name_length)[0]
+
+
+def inflated(stream: Any, most_bytes: int) -> memoryview:
+    """It grows with the data, whatever size that claims."""
+    unpacked = bytearray()
+    while piece := stream.read(_BLOCK):
+        unpacked += piece
+        if len(unpacked) > most_bytes:
+            raise ValueError("it is too large")
+    return memoryview(unpacked)
 
 
 def _unpack_chunk(body: memoryview) -> memoryview:
@@ -161,10 +173,7 @@ def _unpack_chunk(body: memoryview) -> memoryview:
             if compression == b"zstd"
             else lz4.frame.open(io.BytesIO(data))
         )
-        unpacked = bytearray()  # grows with the data, whatever size the chunk claims
-        while len(unpacked) <= size and (piece := stream.read(_BLOCK)):
-            unpacked += piece
-        data = memoryview(unpacked)
+        data = inflated(stream, size)
     if len(data) != size or (crc and zlib.crc32(data) != crc):
         raise ValueError("the chunk is damaged")
     return data

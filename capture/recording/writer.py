@@ -9,6 +9,7 @@ from threading import Event as Flag
 from threading import Lock, Thread
 
 from capture.frames import Event, FramePair, Role
+from capture.passwords import redacted
 from capture.recording.container import ContainerWriter
 from capture.recording.format import TOPICS, VERSION, pack_event, pack_pair, part_path
 from capture.recording.messages import CameraInfo
@@ -31,8 +32,9 @@ class RecordingWriter:
     ) -> None:
         self.pairs = 0
         self._path, self._lenses, self._limits, self._compress = path, lenses, (part_bytes, part_s), compress
-        self._epoch_ns = int(notes.get("epoch_ns", time.time_ns() - time.monotonic_ns()))
-        self._notes = dict(notes) | {"version": str(VERSION), "id": uuid.uuid4().hex, "epoch_ns": str(self._epoch_ns)}
+        self._epoch_ns = int(notes.get("epoch_ns", time.time_ns() - time.perf_counter_ns()))
+        notes = {name: redacted(text) for name, text in notes.items()}
+        self._notes = notes | {"version": str(VERSION), "id": uuid.uuid4().hex, "epoch_ns": str(self._epoch_ns)}
         self._parts = self._last_ns = 0
         self._part_began_ns: int | None = None
         self._part = self._open_part()

@@ -1,1 +1,1 @@
-"""The steps of `duolux calibrate`: each takes footage to a measurement, a part of the file, and a report."""
+"""Calibrations: the file, applying it to frames, and the steps that measure it."""

@@ -1,161 +1,160 @@
 """`duolux calibrate` and its steps"""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from duolux.commands import options as shared
+from duolux.commands.groups import Pixels, Watching, with_groups
 from duolux.commands.options import dimensions, numbers
 from duolux.errors import UsageError
-from duolux.settings import Settings
 
 if TYPE_CHECKING:
     from calibration.boards import Board
-    from duolux.calibrating.outcome import Outcome
-    from duolux.calibrating.shots import Shots
+    from duolux.calibrating.steps.outcome import Outcome
+    from duolux.calibrating.steps.shots import Shots
 
 app = typer.Typer(no_args_is_help=True, help="Measure a rig. Each step writes its own part of one calibration file.")
 
-FILE = Path("rig-calibration.yaml")
-First = Annotated[
-    Path, typer.Argument(metavar="MONO|FILE.mcap|RIG.yaml", help="Mono footage, a recording or a live rig.")
-]
-Second = Annotated[Path | None, typer.Argument(metavar="[COLOR]", help="The colour footage that goes with MONO.")]
-Output = Annotated[Path, typer.Option("-o", "--output", metavar="CAL.yaml", help="The calibration file to add to.")]
 Html = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="The report page. By default it is beside the file.")
 ]
 Frames = Annotated[int, typer.Option(min=1, metavar="N", help="Look at no more than N pairs.")]
 GainDb = Annotated[float | None, typer.Option(min=-100, max=200, help="The cameras' gain, for files that do not say.")]
 Nearest = Annotated[float | None, typer.Option(min=0.01, max=1e6, help="The nearest thing you will film, in metres.")]
-BoardSize = Annotated[str, typer.Option("--board", metavar="9x6", help="Inner corners; for ChArUco, squares.")]
-SquareMm = Annotated[float, typer.Option(help="The side of a square, as measured.")]
-Charuco = Annotated[str | None, typer.Option(metavar="DICT_4X4_250", help="A ChArUco board's marker dictionary.")]
-MarkerMm = Annotated[float | None, typer.Option(help="The side of its markers. By default 3/4 of a square.")]
 
 
-def _board(size: str, square_mm: float, charuco: str | None, marker_mm: float | None) -> "Board":
-    from calibration.boards import Board
+@dataclass(frozen=True, kw_only=True)
+class Footage(Pixels):
+    first: Annotated[
+        Path, typer.Argument(metavar="MONO|FILE.mcap|RIG.yaml", help="Mono footage, a recording or a live rig.")
+    ]
+    second: Annotated[
+        Path | None, typer.Argument(metavar="[COLOR]", help="The colour footage that goes with MONO.")
+    ] = None
 
-    if marker_mm and not charuco:
-        raise UsageError("--marker-mm describes a ChArUco board. Add its dictionary, as in --charuco DICT_4X4_250.")
-    return Board(dimensions("--board", size), square_mm, charuco, marker_mm)
+    def shots(self) -> "Shots":
+        from duolux.calibrating.steps.shots import Shots
+
+        return Shots(self.first, self.second, self.layout())
 
 
-def _shots(
-    first: Path, second: Path | None, bayer: str | None, size: str | None, bits: int | None, linear: bool
-) -> "Shots":
-    from duolux.calibrating.shots import Shots
+@dataclass(frozen=True)
+class Saving:
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="CAL.yaml", help="The calibration file to add to.")
+    ] = Path("rig-calibration.yaml")
+    report: shared.Report = None
+    overwrite: shared.Overwrite = False
 
-    return Shots(first, second, shared.raw_layout(bayer, size, bits, linear))
+    def beside(self, ending: str) -> Path:
+        return self.output.with_name(f"{self.output.stem}{ending}.html")
+
+    def outcome(self, html: Path | None = None) -> "Outcome":
+        from duolux.calibrating.steps.outcome import Outcome
+
+        if self.report and self.report.suffix.lower() in (".html", ".htm"):
+            return Outcome(self.output, None, self.overwrite, self.report)
+        return Outcome(self.output, self.report, self.overwrite, html)
 
 
-def _outcome(output: Path, report: Path | None, overwrite: bool, html: Path | None = None) -> "Outcome":
-    from duolux.calibrating.outcome import Outcome
+@dataclass(frozen=True)
+class Pattern:
+    board: Annotated[str, typer.Option("--board", metavar="9x6", help="Inner corners; for ChArUco, squares.")] = "9x6"
+    square_mm: Annotated[float, typer.Option(help="The side of a square, as measured.")] = 25
+    charuco: Annotated[
+        str | None, typer.Option(metavar="DICT_4X4_250", help="A ChArUco board's marker dictionary.")
+    ] = None
+    marker_mm: Annotated[float | None, typer.Option(help="The side of its markers. By default 3/4 of a square.")] = None
 
-    if report and report.suffix.lower() in (".html", ".htm"):
-        report, html = None, report
-    return Outcome(output, report, overwrite, html)
+    def build(self) -> "Board":
+        from calibration.boards import Board
+
+        if self.marker_mm and not self.charuco:
+            raise UsageError("--marker-mm describes a ChArUco board. Add its dictionary, as in --charuco DICT_4X4_250.")
+        return Board(dimensions("--board", self.board), self.square_mm, self.charuco, self.marker_mm)
 
 
 @app.command("print")
+@with_groups
 def print_board(
+    *,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.pdf")] = Path("board.pdf"),
-    board: BoardSize = "9x6",
-    square_mm: SquareMm = 25,
-    charuco: Charuco = None,
-    marker_mm: MarkerMm = None,
+    pattern: Pattern,
     overwrite: shared.Overwrite = False,
 ) -> None:
     """Write a board as a PDF at true scale."""
     from calibration.printing import board_pdf
     from duolux.outputs.guard import claim
-    from duolux.terminal import say
+    from duolux.running.terminal import say
 
-    data, paper = board_pdf(_board(board, square_mm, charuco, marker_mm))
+    data, paper = board_pdf(pattern.build())
     claim(output, overwrite=overwrite)
     output.write_bytes(data)
     say(f"Wrote {output}. Print it on {paper} at 100%, glue it to something flat, and measure a square.")
 
 
 @app.command()
+@with_groups
 def board(
-    first: First,
-    second: Second = None,
-    output: Output = FILE,
-    board: BoardSize = "9x6",
-    square_mm: SquareMm = 25,
-    charuco: Charuco = None,
-    marker_mm: MarkerMm = None,
+    *,
+    footage: Footage,
+    saving: Saving,
+    pattern: Pattern,
     lens: Annotated[str, typer.Option(metavar="auto|plain|rational|fisheye", help="The lens model.")] = "auto",
     nearest_m: Nearest = None,
-    report: shared.Report = None,
     html: Html = None,
-    overwrite: shared.Overwrite = False,
-    bayer: shared.Bayer = None,
-    size: shared.Size = None,
-    bits: shared.Bits = None,
     duration: shared.Duration = None,
-    no_preview: shared.NoPreview = False,
-    host: shared.Host = "127.0.0.1",
-    port: shared.Port = None,
+    watching: Watching,
 ) -> None:
     """Lenses and baseline, from views of a chessboard or ChArUco board."""
     from calibration.intrinsics import KINDS
-    from duolux.calibrating.board import calibrate_board
+    from duolux.calibrating.steps.board import calibrate_board
 
     if lens.lower() not in ("auto", *KINDS):
         raise UsageError(f"--lens is {lens!r}. Choose auto, {', '.join(KINDS)}.")
     calibrate_board(
-        _shots(first, second, bayer, size, bits, False),
-        _board(board, square_mm, charuco, marker_mm),
-        _outcome(output, report, overwrite, html or output.with_name(f"{output.stem}.html")),
-        Settings(duration_s=duration, preview=not no_preview, host=host, port=port),
+        footage.shots(),
+        pattern.build(),
+        saving.outcome(html or saving.beside("")),
+        watching.plan(duration_s=duration),
         lens=None if lens.lower() == "auto" else lens.lower(),
         nearest_m=nearest_m,
     )
 
 
 @app.command()
+@with_groups
 def scene(
-    first: First,
-    second: Second = None,
-    output: Output = FILE,
+    *,
+    footage: Footage,
+    saving: Saving,
     frames: Frames = 12,
-    report: shared.Report = None,
     html: Html = None,
-    overwrite: shared.Overwrite = False,
-    bayer: shared.Bayer = None,
-    size: shared.Size = None,
-    bits: shared.Bits = None,
 ) -> None:
     """The alignment with no board, from ordinary footage."""
-    from duolux.calibrating.scene import calibrate_scene
+    from duolux.calibrating.steps.scene import calibrate_scene
 
-    outcome = _outcome(output, report, overwrite, html or output.with_name(f"{output.stem}-scene.html"))
-    calibrate_scene(_shots(first, second, bayer, size, bits, False), outcome, frames)
+    outcome = saving.outcome(html or saving.beside("-scene"))
+    calibrate_scene(footage.shots(), outcome, frames)
 
 
 def _still_step(name: str, summary: str) -> None:
     @app.command(name, help=summary)
+    @with_groups
     def step(
-        first: First,
-        second: Second = None,
-        output: Output = FILE,
+        *,
+        footage: Footage,
+        saving: Saving,
         frames: Frames = 100,
         gain_db: GainDb = None,
-        report: shared.Report = None,
-        overwrite: shared.Overwrite = False,
-        bayer: shared.Bayer = None,
-        size: shared.Size = None,
-        bits: shared.Bits = None,
-        linear: shared.Linear = False,
     ) -> None:
-        from duolux.calibrating.sensors import calibrate_dark, calibrate_flat
+        from duolux.calibrating.steps.sensors import calibrate_dark, calibrate_flat
 
         measure = calibrate_dark if name == "dark" else calibrate_flat
-        measure(_shots(first, second, bayer, size, bits, linear), _outcome(output, report, overwrite), frames, gain_db)
+        measure(footage.shots(), saving.outcome(), frames, gain_db)
 
 
 _still_step("dark", "Black level, hot pixels and pattern, with the lenses capped.")
@@ -163,83 +162,88 @@ _still_step("flat", "Noise from a still scene, and shading from an even one.")
 
 
 @app.command()
+@with_groups
 def balance(
-    first: First,
-    second: Second = None,
-    output: Output = FILE,
+    *,
+    footage: Footage,
+    saving: Saving,
     grey_card: Annotated[bool, typer.Option("--grey-card", help="A grey card fills the middle third.")] = False,
     frames: Frames = 12,
-    report: shared.Report = None,
-    overwrite: shared.Overwrite = False,
-    bayer: shared.Bayer = None,
-    size: shared.Size = None,
-    bits: shared.Bits = None,
-    linear: shared.Linear = False,
 ) -> None:
     """λ, response and white balance, from footage or a grey card."""
-    from duolux.calibrating.colors import calibrate_balance
+    from duolux.calibrating.steps.colors import calibrate_balance
 
-    shots = _shots(first, second, bayer, size, bits, linear)
-    calibrate_balance(shots, _outcome(output, report, overwrite), frames, grey_card=grey_card)
+    shots = footage.shots()
+    calibrate_balance(shots, saving.outcome(), frames, grey_card=grey_card)
 
 
 @app.command()
+@with_groups
 def chart(
     source: Annotated[
         Path | None, typer.Argument(metavar="[IMAGE|FILE.mcap|RIG.yaml]", help="The colour camera's view of the chart.")
     ] = None,
-    output: Output = FILE,
+    *,
+    saving: Saving,
     corners: Annotated[str | None, typer.Option(metavar="X,Y,...", help="The four corner patches' centres.")] = None,
     matrix: Annotated[str | None, typer.Option(metavar="M11,...,M33", help="Type the matrix in instead.")] = None,
-    report: shared.Report = None,
-    overwrite: shared.Overwrite = False,
-    bayer: shared.Bayer = None,
-    size: shared.Size = None,
-    bits: shared.Bits = None,
-    linear: shared.Linear = False,
+    pixels: Pixels,
 ) -> None:
     """A colour matrix, from a 24-patch chart or typed in."""
-    from duolux.calibrating.colors import calibrate_chart
+    from duolux.calibrating.steps.colors import calibrate_chart
+    from duolux.calibrating.steps.shots import Shots
 
-    outcome, typed = _outcome(output, report, overwrite), numbers("--matrix", matrix, 9)
+    outcome, typed = saving.outcome(), numbers("--matrix", matrix, 9)
     if typed and not source:
         outcome.claim("color_matrix")
         outcome.save({"color_matrix": (rows := [typed[:3], typed[3:6], typed[6:]])}, {"color_matrix": rows})
     elif source and not typed:
-        calibrate_chart(_shots(source, None, bayer, size, bits, linear), outcome, numbers("--corners", corners, 8))
+        calibrate_chart(Shots(source, None, pixels.layout()), outcome, numbers("--corners", corners, 8))
     else:
         raise UsageError("Give either a picture of the chart or --matrix.")
 
 
 @app.command("import")
+@with_groups
 def import_(
-    files: Annotated[list[Path], typer.Argument(help="KITTI's text, OpenCV's YAML, or two ROS files, mono first.")],
-    output: Output = FILE,
-    cameras: Annotated[str, typer.Option(metavar="MONO,COLOR", help="Which of KITTI's cameras.")] = "00,02",
-    size: Annotated[str | None, typer.Option(metavar="WxH[,WxH]", help="For an OpenCV file with no size.")] = None,
-    unit_mm: Annotated[float | None, typer.Option(min=1e-6, help="The unit of OpenCV's T. By default m or mm.")] = None,
+    files: Annotated[
+        list[Path], typer.Argument(help="Of KITTI, OpenCV, Kalibr or MATLAB; or two of ROS or EuRoC, mono first.")
+    ],
+    *,
+    saving: Saving,
+    cameras: Annotated[
+        str | None, typer.Option(metavar="MONO,COLOR", help="Which of KITTI's cameras (00,02) or of Kalibr's (0,1).")
+    ] = None,
+    size: Annotated[str | None, typer.Option(metavar="WxH[,WxH]", help="For a file with no size.")] = None,
+    unit_mm: Annotated[
+        float | None, typer.Option(min=1e-6, help="The unit of the baseline. By default m or mm.")
+    ] = None,
+    lens: Annotated[str | None, typer.Option(metavar="pinhole|fisheye", help="For a file that names no model.")] = None,
     nearest_m: Nearest = None,
-    overwrite: shared.Overwrite = False,
 ) -> None:
     """Take the geometry from another program's calibration."""
-    from calibration.exchange import import_geometry
+    from calibration.exchange.formats import Hints, import_geometry
     from capture.text import read_text
-    from duolux.terminal import say
+    from duolux.running.terminal import say, warn
 
-    outcome, layout = _outcome(output, None, overwrite), shared.raw_layout(None, size, None, False)
+    outcome, layout, chosen = saving.outcome(), Pixels(size=size).layout(), numbers("--cameras", cameras, 2)
     outcome.claim("geometry", "scene", inputs=tuple(files))
-    mono, color = (f"{number:.0f}" for number in numbers("--cameras", cameras, 2) or ())
-    geometry = import_geometry(
-        [read_text(file) for file in files],
-        cameras=(mono, color),
+    hints = Hints(
+        cameras=(round(chosen[0]), round(chosen[1])) if chosen else None,
         sizes=(layout.size, layout.color_size),
         unit_mm=unit_mm,
+        model=lens,
     )
+    geometry, warnings = import_geometry([read_text(file) for file in files], hints)
+    for warning in warnings:
+        warn(warning)
     say(f"Baseline {geometry.baseline_mm:.2f} mm, mono focal length {geometry.mono.focal_px[0]:.1f} px.")
-    outcome.save({"geometry": geometry.model_copy(update=shared.given(nearest_m=nearest_m)), "scene": None}, {})
+    parts = {"geometry": geometry.model_copy(update=shared.given(nearest_m=nearest_m)), "scene": None}
+    outcome.save(parts, {"baseline_mm": geometry.baseline_mm, "warnings": warnings})
 
 
 @app.command()
+@with_groups
 def export(
     calibration: Annotated[Path, typer.Argument(metavar="CAL.yaml")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FOLDER", help="Gets mono.yaml and color.yaml.")],
@@ -248,12 +252,12 @@ def export(
     """Write the geometry as ROS camera_info files."""
     import yaml
 
-    from calibration.exchange import camera_infos
-    from duolux.calibrations import load_calibration
+    from calibration.exchange.ros import camera_infos
+    from duolux.calibrating.store import load_calibration
     from duolux.outputs.guard import claim, refuse_clashes
-    from duolux.terminal import say
+    from duolux.running.terminal import say
 
-    if not (geometry := getattr(load_calibration(calibration), "geometry", None)):
+    if not (geometry := (known := load_calibration(calibration)) and known.geometry):
         raise UsageError(f"{calibration} holds no lenses. Run `duolux calibrate board` first.")
     files = {output / f"{info['camera_name']}.yaml": info for info in camera_infos(geometry)}
     refuse_clashes(list(files), [calibration])

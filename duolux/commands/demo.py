@@ -1,55 +1,45 @@
 """`duolux demo`"""
 
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 
-from duolux.commands import options as shared
-from duolux.settings import Settings
+from duolux.commands.groups import Watching, Writing
+from duolux.commands.options import Preset, Record
 
 DEMO_S = 10
 
 
-def demo(
-    output: shared.Output = None,
-    preset: shared.Preset = "live",
-    frames: shared.Frames = None,
-    duration: shared.Duration = None,
-    record: shared.Record = None,
-    report: shared.Report = None,
-    log: shared.Log = None,
-    overwrite: shared.Overwrite = False,
-    no_preview: shared.NoPreview = False,
-    host: shared.Host = "127.0.0.1",
-    port: shared.Port = None,
-) -> None:
+def demo(*, writing: Writing, preset: Preset = "live", record: Record = None, watching: Watching) -> None:
     """Run the live loop on a simulated low-light rig. It stops after 10 seconds unless told otherwise."""
-    from duolux.config import RigConfig
-    from duolux.live import run_rig
     from duolux.outputs.comparison import Comparison
-    from duolux.outputs.guard import claim, output_kind
-    from duolux.terminal import say
+    from duolux.outputs.guard import claim
+    from duolux.rigs.job import rig_job
+    from duolux.rigs.rigfile import RigConfig
+    from duolux.running.foreground import run_in_foreground
+    from duolux.running.terminal import say
 
-    if output is None:
+    plan = writing.plan(watching)
+    if not plan.outputs:
         names = chain(["duolux-demo"], (f"duolux-demo-{number}" for number in count(2)))
-        output = next(Path(name) for name in names if not Path(name).exists()) / "restored.mp4"
-    # Beside a folder rather than in it, so that the folder holds frames alone.
-    name = "before-after.png" if output.name == "restored.mp4" else f"{output.resolve().stem}-before-after.png"
-    picture = (output.resolve() if output_kind(output) == "folder" else output).with_name(name)
-    settings = Settings(
-        output=output,
-        overwrite=overwrite,
-        frames=frames,
-        duration_s=DEMO_S if frames is duration is None else duration,
-        report=report,
-        log=log,
-        preview=not no_preview,
-        host=host,
-        port=port,
-    )
-    settings.check()
-    claim(picture, overwrite=overwrite)
+        plan = replace(plan, outputs=(next(Path(name) for name in names if not Path(name).exists()) / "restored.mp4",))
+    if plan.frames is plan.duration_s is None:
+        plan = replace(plan, duration_s=DEMO_S)
+    pictures = [_picture_beside(path) for path in plan.files[:1]]
+    plan.check(record, *pictures)
+    for picture in pictures:
+        claim(picture, overwrite=plan.overwrite)
     camera = {"driver": "simulated"}
-    rig = {"mono": camera, "color": camera, "sync": {"fps": 30}}
-    run_rig(RigConfig.model_validate(rig), None, settings, preset=preset, record=record, sinks=[Comparison(picture)])
-    if picture.exists():
+    config = RigConfig.model_validate({"mono": camera, "color": camera, "sync": {"fps": 30}})
+    job = rig_job(config, None, preset=preset, record=record, overwrite=plan.overwrite, pre_roll=plan.preview)
+    run_in_foreground(job, plan, sinks=[Comparison(picture, job) for picture in pictures])
+    for picture in filter(Path.exists, pictures):
         say(f"Wrote {picture}")
+
+
+def _picture_beside(output: Path) -> Path:
+    """Beside a folder rather than in it, so that the folder holds frames alone."""
+    from duolux.outputs.guard import output_kind
+
+    name = "before-after.png" if output.name == "restored.mp4" else f"{output.resolve().stem}-before-after.png"
+    return (output.resolve() if output_kind(output) == "folder" else output).with_name(name)

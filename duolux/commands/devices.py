@@ -12,11 +12,12 @@ Producer = Annotated[
 
 def devices(producer: Producer = None) -> None:
     """List the cameras, or say why there are none."""
-    from duolux.discovery import discover
-    from duolux.terminal import say
+    from duolux.rigs.discovery import discover
+    from duolux.running.terminal import say
 
     found, reasons = discover(producer)
     for camera in found:
-        say(f"{camera.description}\n" + "\n".join(f"  {key}: {value}" for key, value in camera.keys.items()))
+        kind = {True: " (mono)", False: " (colour)", None: ""}[camera.is_mono]
+        say(f"{camera.description}{kind}\n" + "\n".join(f"  {key}: {value}" for key, value in camera.keys.items()))
     if len(found) < 2:
         say("\n".join(["One camera found." if found else "No cameras found.", *reasons]))

@@ -5,22 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from duolux.commands.replay import Recording, Topic
+from duolux.commands.groups import Recorded
 
 
 def info(
-    recording: Recording,
+    recorded: Recorded,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    mono_topic: Topic = None,
-    color_topic: Topic = None,
 ) -> None:
     """Describe a recording, and check every pair in it."""
     from capture.frames import ROLES, Event
     from capture.recording.reader import open_recording
-    from duolux.status import Tally
-    from duolux.terminal import say
+    from duolux.running.status import Tally
+    from duolux.running.terminal import say
 
-    footage, tally, first, last = open_recording(recording, (mono_topic, color_topic)), Tally(), None, None
+    footage, tally, first, last = open_recording(recorded.recording, recorded.topics), Tally(), None, None
     for item in footage.items():
         if isinstance(item, Event):
             tally.note(item)
@@ -31,8 +29,8 @@ def info(
     fps = (status.pairs - 1) / span_s if span_s else 0
     facts: dict[str, Any] = {
         "version": int(footage.notes["version"]) if "version" in footage.notes else None,
-        "parts": len(footage.scans),
-        "closed": all(scan.closed for scan in footage.scans),
+        "parts": len(footage.paths),
+        "closed": footage.closed,
         "pairs": status.pairs,
         "duration_s": round(status.pairs / fps if fps else 0, 3),
         "fps": round(fps, 2),

@@ -1,6 +1,5 @@
 """`duolux init`"""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +9,8 @@ from duolux.commands.devices import Producer
 from duolux.commands.options import Overwrite
 from duolux.errors import RunError
 
-_MONO_MODEL = re.compile(r"mono|\d+\w?m\b|m-c\b", re.IGNORECASE)  # as in acA1440-220um and BFS-U3-16S2M-C
 _FILE = """\
-# A duolux rig. Start it with `duolux run`; docs/config.md lists every key.
+# A duolux rig. Try it with `duolux check`, and start it with `duolux run`; docs/config.md lists every key.
 version: 1
 mono:
 {mono}
@@ -35,19 +33,19 @@ def init(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a rig file for the cameras that are plugged in."""
-    from duolux.discovery import Found, discover
     from duolux.outputs.guard import claim
-    from duolux.terminal import printable, say
+    from duolux.rigs.discovery import Found, choose_pair, discover
+    from duolux.running.terminal import printable, say, warn
 
     claim(output, overwrite=overwrite)
-    found, reasons = ([Found("simulated", {"driver": "simulated"})] * 2, []) if simulated else discover(producer)
+    found, reasons = (
+        ([Found("simulated", {"driver": "simulated"}) for _ in range(2)], []) if simulated else discover(producer)
+    )
     if len(found) < 2:
         raise RunError(
             f"A rig needs two cameras, and {len(found)} were found. {' '.join(reasons)} `--simulated` needs none."
         )
-    ranked = sorted(found, key=lambda camera: not _MONO_MODEL.search(camera.description))
-    first = ranked[0]
-    second = next((camera for camera in ranked[1:] if not _MONO_MODEL.search(camera.description)), ranked[1])
+    first, second = choose_pair(found)
     mono, color = (second, first) if swap else (first, second)
 
     def section(camera: Found) -> str:
@@ -57,4 +55,8 @@ def init(
     trigger = "software" if mono.keys["driver"] == color.keys["driver"] == "genicam" else "free"
     output.write_text(_FILE.format(mono=section(mono), color=section(color), trigger=trigger), encoding="utf-8")
     say(f"Wrote {output}. Mono: {mono.description}. Colour: {color.description}.")
-    say(f"If they are the wrong way round, add --swap --overwrite. Next: duolux run {output}")
+    if mono.is_mono is not True and color.is_mono is not False and not simulated:
+        say("The cameras do not tell which is mono. If they are the wrong way round, add --swap --overwrite.")
+    elif mono.is_mono is False or color.is_mono:
+        warn("By their pixel formats, these are not a mono and a colour camera in that order.")
+    say(f"Next: duolux check {output}, then duolux run {output}")

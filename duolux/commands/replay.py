@@ -1,87 +1,62 @@
 """`duolux replay`"""
 
-from pathlib import Path
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-from duolux.commands import options as shared
-from duolux.settings import Settings
-
-Recording = Annotated[Path, typer.Argument(metavar="FILE.mcap", help="A recording's first part, or a ROS 2 bag.")]
-Start = Annotated[str | None, typer.Option(metavar="N|SECONDSs", help="The first pair, such as 120 or 4.5s.")]
-End = Annotated[str | None, typer.Option(metavar="N|SECONDSs", help="The pair before which to stop.")]
-Topic = Annotated[str | None, typer.Option(metavar="TOPIC", help="Of a bag with other image topics too.")]
+from duolux.commands.groups import Look, Pixels, Recorded, Stretch, Watching, Writing
+from duolux.commands.options import Calibration, Preset, Undistort, given
 
 
 def replay(
-    recording: Recording,
-    output: shared.Output = None,
-    preset: shared.Preset = "best",
-    calibration: shared.Calibration = None,
-    start: Start = None,
-    end: End = None,
-    frames: shared.Frames = None,
-    duration: shared.Duration = None,
+    *,
+    recorded: Recorded,
+    writing: Writing,
+    preset: Preset = "best",
+    calibration: Calibration = None,
+    stretch: Stretch,
     paced: Annotated[bool, typer.Option("--paced", help="No faster than it was recorded.")] = False,
-    linear: shared.Linear = False,
-    white_balance: shared.WhiteBalance = None,
-    tone: shared.Tone = None,
-    undistort: shared.Undistort = False,
-    mono_topic: Topic = None,
-    color_topic: Topic = None,
+    pixels: Pixels,
+    look: Look,
+    undistort: Undistort = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Share the work out over a Dask cluster.")
     ] = None,
-    report: shared.Report = None,
-    log: shared.Log = None,
-    overwrite: shared.Overwrite = False,
-    no_preview: shared.NoPreview = False,
-    host: shared.Host = "127.0.0.1",
-    port: shared.Port = None,
+    watching: Watching,
 ) -> None:
     """Restore a recording. With no output, browse it in the console. An interrupted replay into a folder resumes."""
-    from dataclasses import replace
-
-    from capture.recording.playback import Playback
-    from duolux.calibrations import calibration_text
-    from duolux.launch import launch
+    from duolux.calibrating.store import calibration_text
     from duolux.outputs.folder import resume_index
-    from duolux.replaying import Replay, choose_range, lead_in
-    from duolux.terminal import say
+    from duolux.recordings.replay import Replay, choose_range, lead_in
+    from duolux.running.foreground import run_in_foreground
+    from duolux.running.terminal import say
 
-    options = shared.look(white_balance, tone) | shared.given(linear=linear or None, undistort=undistort or None)
-    text = calibration_text(calibration) if calibration else None
-    job = Replay(
-        path=recording.resolve(), topics=(mono_topic, color_topic), preset=preset, calibration=text, options=options
+    plan = writing.plan(watching, recorded.recording, calibration)
+    work = Replay(
+        path=recorded.recording.resolve(),
+        topics=recorded.topics,
+        layout=pixels.layout(),
+        preset=preset,
+        calibration=calibration_text(calibration) if calibration else None,
+        options=look.options() | given(undistort=undistort or None),
     )
-    footage = job.open()
-    indexes = choose_range(footage, start, end)[:frames]
-    settings = Settings(
-        output=output,
-        overwrite=overwrite,
-        duration_s=duration,
-        report=report,
-        log=log,
-        preview=not no_preview,
-        host=host,
-        port=port,
-        job=f"{job} {footage.notes.get('id')} {indexes} {duration}",
-        inputs=(recording,),
-    )
-    settings.check()
-    if duration:
-        indexes = range(indexes.start, min(indexes.stop, footage.index_at(duration, indexes.start)))
-        settings = replace(settings, duration_s=None)
+    footage = work.open()
+    indexes = choose_range(footage, stretch.start, stretch.end)[: plan.frames]
+    plan = replace(plan, identity=f"{work} {footage.notes.get('id')} {indexes} {plan.duration_s}")
+    plan.check()
+    browsing = plan.preview and not plan.outputs
+    linger = browsing and not (plan.frames or plan.duration_s or plan.report)
+    if plan.duration_s:
+        indexes = range(indexes.start, min(indexes.stop, footage.index_at(plan.duration_s, indexes.start)))
+    plan = replace(plan, frames=None, duration_s=None)
     if scheduler:
-        from duolux.cluster import replay_on_cluster
+        from duolux.recordings.cluster import replay_on_cluster
 
-        replay_on_cluster(job, indexes, settings, scheduler)
+        replay_on_cluster(work, indexes, plan, scheduler)
         return
-    if not overwrite and (resumed := resume_index(output, settings.job or "")) is not None:
+    is_one_file = len(plan.outputs) == len(plan.files) == 1  # any other output needs every frame
+    if is_one_file and not plan.overwrite and (resumed := resume_index(plan.files[0], plan.identity or "")) is not None:
         say(f"Resuming at pair {resumed}.")
         indexes = range(lead_in(resumed, indexes.start), indexes.stop)
-    browsing = output is None and not no_preview
-    linger = browsing and not (frames or duration or report)
-    source = Playback(footage, indexes, paced=paced or browsing, seekable=browsing, linger=linger)
-    launch(source, job.developer(footage), settings, controls={"playback": source})
+    run_in_foreground(work.job(footage, indexes, paced=paced or browsing, seekable=browsing, linger=linger), plan)

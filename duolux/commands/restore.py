@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from duolux.commands import options as shared
+from duolux.commands.groups import Look, Pixels, Watching, Writing
 from duolux.commands.options import given, numbers
 from duolux.errors import UsageError
-from duolux.settings import Settings
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -19,21 +19,13 @@ if TYPE_CHECKING:
 def restore(
     mono: Annotated[Path, typer.Argument(help="The mono image, folder or video.")],
     color: Annotated[Path, typer.Argument(help="The colour image, folder or video.")],
-    output: shared.Output = None,
+    *,
+    writing: Writing,
     preset: shared.Preset = "best",
     calibration: shared.Calibration = None,
-    frames: shared.Frames = None,
-    duration: shared.Duration = None,
-    report: shared.Report = None,
-    overwrite: shared.Overwrite = False,
-    fps: Annotated[float, typer.Option(min=0.001, max=1000, help="Of folders that have no timestamps.")] = 30,
-    bayer: shared.Bayer = None,
-    size: shared.Size = None,
-    bits: shared.Bits = None,
-    linear: shared.Linear = False,
-    white_balance: shared.WhiteBalance = None,
-    tone: shared.Tone = None,
-    black_level: Annotated[str | None, typer.Option(metavar="MONO,COLOR", help="Of linear frames, in 0..1.")] = None,
+    fps: Annotated[float, typer.Option(min=0.001, max=1000, help="Of footage that has no times.")] = 30,
+    pixels: Pixels,
+    look: Look,
     direction: Annotated[
         str | None, typer.Option(metavar="left|right|above|below", help="Where the colour camera sits.")
     ] = None,
@@ -60,22 +52,16 @@ def restore(
     no_preview: Annotated[bool, typer.Option("--no-preview", hidden=True)] = False,
 ) -> None:
     """Restore two images, two folders or two videos. What is not given is estimated."""
-    if output is None:
+    if not writing.output:
         raise UsageError("There is no output. Add -o with an image, a video or a folder.")
-    from capture.files.footage import open_footage
-    from duolux.calibrations import load_calibration
-    from duolux.developer import Developer
-    from duolux.launch import launch
+    from duolux.calibrating.store import load_calibration
+    from duolux.running.files import files_job
+    from duolux.running.foreground import run_in_foreground
 
-    settings = Settings(
-        output=output, overwrite=overwrite, frames=frames, duration_s=duration, report=report, inputs=(mono, color)
-    )
-    source = open_footage(mono, color, shared.raw_layout(bayer, size, bits, linear), fps=fps)
-    settings.check()
+    plan = writing.plan(Watching(no_preview=True), mono, color, calibration)
     matrix = numbers("--alignment", alignment, 9)
-    options = shared.look(white_balance, tone) | given(
-        linear=linear or None,
-        black_level=numbers("--black-level", black_level, 2),
+    options = look.options() | given(
+        undistort=undistort,
         direction=direction and direction.lower(),
         disparity=numbers("--disparity", disparity, 2),
         alignment=matrix and [matrix[:3], matrix[3:6], matrix[6:]],
@@ -84,14 +70,16 @@ def restore(
         mono_noise=numbers("--mono-noise", mono_noise, 2),
         color_noise=numbers("--color-noise", color_noise, 2),
         denoise=not no_denoise,
-        temporal=not no_temporal and source.length != 1,
+        temporal=not no_temporal,
         candidates=candidates,
         valid_matches=valid_matches or (candidates if candidates <= 4 else round(candidates * 214 / 256)),
         sampling=sampling.lower(),
         local_gain=local_gain,
-        on_stage=stages and _stage_writer(stages, overwrite=overwrite),
+        on_stage=stages and _stage_writer(stages, overwrite=plan.overwrite),
     )
-    launch(source, Developer(preset, load_calibration(calibration), undistort=undistort, **options), settings)
+    run_in_foreground(
+        files_job(mono, color, pixels.layout(), fps, preset, load_calibration(calibration), options), plan
+    )
 
 
 def _stage_writer(folder: Path, *, overwrite: bool) -> "Callable[[str, np.ndarray], None]":

@@ -1,59 +1,41 @@
 """`duolux run`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from duolux.commands import options as shared
-from duolux.settings import Settings
+from duolux.commands.groups import Watching, Writing
+from duolux.commands.options import PRESET_OPTION, Calibration, Record, RigFile, Undistort
 
 
 def run(
-    rig: Annotated[Path, typer.Argument(metavar="RIG.yaml", help="The rig file, as `duolux init` writes it.")],
-    output: shared.Output = None,
-    record: shared.Record = None,
+    rig: RigFile,
+    *,
+    writing: Writing,
+    record: Record = None,
     no_restore: Annotated[bool, typer.Option("--no-restore", help="Only capture and record.")] = False,
-    preset: Annotated[str | None, shared.PRESET_OPTION] = None,
-    calibration: shared.Calibration = None,
-    undistort: shared.Undistort = False,
-    frames: shared.Frames = None,
-    duration: shared.Duration = None,
-    report: shared.Report = None,
-    log: shared.Log = None,
-    overwrite: shared.Overwrite = False,
-    no_preview: shared.NoPreview = False,
-    host: shared.Host = "127.0.0.1",
-    port: shared.Port = None,
+    preset: Annotated[str | None, PRESET_OPTION] = None,
+    calibration: Calibration = None,
+    undistort: Undistort = False,
+    watching: Watching,
 ) -> None:
     """Run a rig live, until Ctrl-C or a limit."""
-    from duolux.config import load_rig
+    from duolux.rigs.rigfile import load_rig
 
-    config = load_rig(rig)
-    from duolux.live import run_rig
-    from duolux.outputs.guard import refuse_clashes
+    plan, config = writing.plan(watching, rig, calibration), load_rig(rig)
+    plan.check(record)
+    from duolux.rigs.job import rig_job
+    from duolux.running.foreground import run_in_foreground
 
-    inputs = tuple(filter(None, (rig, calibration)))
-    refuse_clashes([path for path in (record, output, report, log) if path], inputs)
-    settings = Settings(
-        output=output,
-        overwrite=overwrite,
-        frames=frames,
-        duration_s=duration,
-        report=report,
-        log=log,
-        preview=not no_preview,
-        host=host,
-        port=port,
-        inputs=inputs,
-    )
-    run_rig(
+    job = rig_job(
         config,
         rig,
-        settings,
         preset=preset,
-        calibration_path=calibration,
-        record=record,
+        calibration=calibration,
         restore=not no_restore,
+        record=record,
+        overwrite=plan.overwrite,
+        pre_roll=plan.preview,
         undistort=undistort,
     )
+    run_in_foreground(job, plan)

@@ -7,43 +7,31 @@ import socket
 import time
 from collections.abc import Callable
 from threading import Thread
-from typing import TYPE_CHECKING, Any
 
 import segno
 import uvicorn
 
-from capture.frames import Event, FramePair
 from duolux.console.access import Access
-from duolux.console.controls import Controls
 from duolux.console.routes import build_app
-from duolux.console.views import Views
 from duolux.errors import UsageError
-from duolux.protocols import Restored
-from duolux.status import Status
+from duolux.running.job import Job
+from duolux.running.protocols import Restored
+from duolux.running.status import Status
 
-if TYPE_CHECKING:
-    from duolux.developer import Developer
-
+_SEND_BYTES = 2**17  # of a socket's buffer: a larger one would only fill with a slow viewer's stale frames
 USUAL_PORTS = range(8765, 8785)
 
 
 class Console:
-    """A sink and a tap. `controls` are the fields of `Controls` that this run has."""
+    """A sink, so that it ends with the run. `load` is as `Loop.load`."""
 
     def __init__(
-        self,
-        *,
-        status: Callable[[], Status],
-        developer: "Developer | None",
-        host: str,
-        port: int | None,
-        **controls: Any,
+        self, job: Job, status: Callable[[], Status], load: Callable[[], float], *, host: str, port: int | None
     ) -> None:
-        self._views = Views(developer)
-        self._controls = Controls(self._views, developer, **controls)
-        self._socket = _listen(host, port)
-        self._access = Access(host)
-        app = self._access.guard(build_app(status, self._views, self._controls))
+        self._socket, self._access = _listen(host, port), Access(host)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BYTES)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        app = self._access.guard(build_app(job, status, load))
         config = uvicorn.Config(
             app, log_config=None, log_level="critical", lifespan="off", ws="none", limit_concurrency=64
         )
@@ -70,11 +58,7 @@ class Console:
             time.sleep(0.005)
 
     def write(self, restored: Restored) -> None:
-        self._views.restored = restored
-
-    def offer(self, item: FramePair | Event) -> None:
-        if isinstance(item, FramePair):
-            self._views.pair = item
+        pass
 
     def close(self) -> None:
         self._server.should_exit = self._server.force_exit = True  # a stalled viewer is not waited for

@@ -1,8 +1,6 @@
 """The console's HTTP routes. docs/console.md lists them."""
 
-import asyncio
 import json
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,13 +12,16 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from duolux.console.controls import Change, Controls
+from capture.passwords import redacted
+from duolux.console.mjpeg import MjpegFeed, Ticker
+from duolux.console.ration import Ration
 from duolux.console.views import Framing, Views
-from duolux.status import Status
+from duolux.running.controls import Change, Controls, explain_invalid
+from duolux.running.job import Job
+from duolux.running.status import Status
 
 MOST_BODY_BYTES = 4096
-PICTURE_S = 0.1  # at least this between pictures, for all viewers together,
-PICTURE_SHARE = 0.05  # and no more than this share of one core
+_NEXT_FRAME_S = 0.3  # the longest wait for one
 _PAGES = {"/": ("index.html", "html"), "/style.css": ("style.css", "css"), "/app.js": ("app.js", "javascript")}
 
 
@@ -28,20 +29,8 @@ def _json(value: Any) -> Response:
     return Response(json.dumps(value, default=float), media_type="application/json")
 
 
-def build_app(status: Callable[[], Status], views: Views, controls: Controls) -> Starlette:
-    turn, ready_s = asyncio.Lock(), 0.0
-
-    async def rationed(work: Callable[[], Any], pause_s: float) -> Any:
-        def timed() -> tuple[Any, float]:
-            begun = time.thread_time()
-            return work(), time.thread_time() - begun
-
-        nonlocal ready_s
-        async with turn:
-            await asyncio.sleep(ready_s - time.monotonic())
-            result, cost_s = await run_in_threadpool(timed)
-            ready_s = time.monotonic() + max(pause_s, cost_s / PICTURE_SHARE)
-            return result
+def build_app(job: Job, status: Callable[[], Status], load: Callable[[], float]) -> Starlette:
+    views, controls, ticker, ration = Views(job), Controls(job), Ticker(job.newest), Ration(load)
 
     async def page(request: Request) -> Response:
         name, kind = _PAGES[request.scope["path"]]
@@ -51,12 +40,17 @@ def build_app(status: Callable[[], Status], views: Views, controls: Controls) ->
         return _json(status().as_dict() | controls.state())
 
     async def meters(_: Request) -> Response:
-        return _json(await rationed(views.meters, 0))
+        return _json(await ration.spend(views.meters))
 
     async def picture(request: Request) -> Response:
         framing = Framing.model_validate(dict(request.query_params))
-        jpeg = await rationed(lambda: views.jpeg(framing), PICTURE_S)
-        return Response(jpeg, media_type="image/jpeg") if jpeg else Response(status_code=204)
+        if framing.after is not None:
+            await ticker.until(lambda: views.index(framing) not in (framing.after, None), _NEXT_FRAME_S)
+        index, jpeg = await ration.spend(lambda: views.jpeg(framing))
+        return Response(jpeg, 200, {"x-index": str(index)}, "image/jpeg") if jpeg else Response(status_code=204)
+
+    def no_stream(_: Request) -> Response:
+        return PlainTextResponse("This run has no restoration.", 409)
 
     async def control(request: Request) -> Response:
         if not request.headers.get("content-type", "").startswith("application/json"):  # a form cannot claim this
@@ -69,15 +63,15 @@ def build_app(status: Callable[[], Status], views: Views, controls: Controls) ->
 
     def refuse(_: Request, error: Exception) -> Response:
         if isinstance(error, ValidationError):
-            first = error.errors()[0]
-            return PlainTextResponse(f"{first['loc'][0] if first['loc'] else 'The request'}: {first['msg']}.", 400)
-        return PlainTextResponse(str(error).encode(errors="replace"), 409)
+            return PlainTextResponse(explain_invalid(error), 400)
+        return PlainTextResponse(redacted(str(error)).encode(errors="replace"), 409)
 
     routes = [
         *(Route(path, page) for path in _PAGES),
         Route("/api/status", state),
         Route("/api/meters", meters),
         Route("/api/frame.jpg", picture),
+        Route("/api/stream.mjpg", MjpegFeed(job.newest, ticker) if job.developer else no_stream, methods=["GET"]),
         Route("/api/control", control, methods=["POST"]),
     ]
     return Starlette(routes=routes, exception_handlers={ValueError: refuse, OSError: refuse})

@@ -1,20 +1,17 @@
 """The pictures and meters that the console shows of the newest frame."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import cv2
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from capture.formats import pixel_format
-from capture.frames import ROLES, Frame, FramePair
+from capture.frames import ROLES, Frame
 from capture.pixels import decode, unpack
-from duolux.outputs.comparison import brightened
+from duolux.outputs.comparison import brightened, lined_up
 from duolux.outputs.images import to_eight_bits
-from duolux.protocols import Restored
-
-if TYPE_CHECKING:
-    from duolux.developer import Developer
+from duolux.running.job import Job
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _BINS = 64
@@ -32,42 +29,48 @@ class Framing(BaseModel):
     x: Share = 0.5
     y: Share = 0.5
     wipe: Share = 0.5
+    after: int | None = None  # wait a moment for another frame than the one of this index
+
+
+def to_jpeg(picture: np.ndarray, quality: int) -> bytes:
+    picture = to_eight_bits(picture)
+    picture = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
+    return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
 
 
 class Views:
-    def __init__(self, developer: "Developer | None") -> None:
-        self.pair: FramePair | None = None
-        self.restored: Restored | None = None
-        self._developer = developer
+    def __init__(self, job: Job) -> None:
+        self._newest, self._developer = job.newest, job.developer
 
-    def jpeg(self, framing: Framing) -> bytes | None:
-        picture = self._picture(framing)
-        if picture is None:
-            return None
-        picture = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
-        return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 92 if framing.zoom else 82])[1].tobytes()
+    def index(self, framing: Framing) -> int | None:
+        """Of the pair that this view would show now."""
+        pair = self._newest.pair if framing.view in ROLES else (shown := self._newest.restored) and shown.pair
+        return pair.index if pair else None
+
+    def jpeg(self, framing: Framing) -> tuple[int | None, bytes | None]:
+        index, picture = self.index(framing), self._picture(framing)
+        return index, None if picture is None else to_jpeg(picture, 92 if framing.zoom else 82)
 
     def meters(self) -> dict[str, Any]:
-        pair = self.pair
+        pair = self._newest.pair
         return {role: measure(getattr(pair, role)) for role in ROLES} if pair else {}
 
     def _picture(self, framing: Framing) -> np.ndarray | None:
-        pair, restored = self.pair, self.restored
+        pair, restored = self._newest.pair, self._newest.restored
         if framing.view in ROLES:
             frame = getattr(pair, framing.view, None)
             return frame and _visible(_framed(decode(frame), framing), frame.linear)
         if restored is None or self._developer is None:
             return None
-        after = to_eight_bits(_framed(restored.rgb, framing))
+        after = to_eight_bits(_framed(restored.picture, framing))
         if framing.view == "restored":
             return after
-        other = decode(restored.pair.color) if framing.view == "wipe" else self._developer.restorer.confidence()
-        if framing.zoom:
-            other = _framed(cv2.resize(other, restored.rgb.shape[1::-1]), framing)
+        size = (restored.rgb if framing.zoom else after).shape[1::-1]
         if framing.view == "confidence":
-            trust = cv2.convertScaleAbs(cv2.resize(other, after.shape[1::-1]), alpha=255)
+            trust = cv2.convertScaleAbs(_framed(cv2.resize(restored.confidence, size), framing), alpha=255)
             return cv2.addWeighted(cv2.applyColorMap(trust, cv2.COLORMAP_VIRIDIS)[..., ::-1].copy(), 0.6, after, 0.4, 0)
-        wiped, edge = brightened(other, restored, after), round(framing.wipe * after.shape[1])
+        before = lined_up(decode(restored.pair.color), self._developer.restorer.color_places(), size)
+        wiped, edge = brightened(_framed(before, framing), restored, after), round(framing.wipe * after.shape[1])
         wiped[:, edge:], wiped[:, max(edge - 1, 0) : edge + 1] = after[:, edge:], 255
         return wiped
 

@@ -1,33 +1,43 @@
-"""Where restored frames go: an image, a folder or a video."""
+"""Where restored frames go: an image, a folder, a video, a pipe or the network."""
 
+from pathlib import Path
+from threading import Event as Flag
 from typing import TYPE_CHECKING
 
 from duolux.errors import UsageError
 from duolux.outputs.guard import output_kind
+from duolux.outputs.targets import Receiver, Target
 
 if TYPE_CHECKING:
-    from duolux.protocols import Sink
-    from duolux.settings import Settings
+    from capture.frames import Source
+    from duolux.running.plan import Plan
+    from duolux.running.protocols import Sink
 
 
-def open_output(settings: "Settings", *, length: int | None) -> "Sink":
-    """The sink for `settings.output`, given the source's length. It touches nothing until its first frame."""
-    path = settings.output
-    assert path is not None
-    kind = output_kind(path)
+def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag) -> "Sink":
+    """A file is not touched until its first frame. `stop` ends any wait for a reader."""
+    if isinstance(target, Receiver):
+        from duolux.outputs.network import NetworkOutput
+
+        return NetworkOutput(target, live=source.live, stop=stop)
+    if not isinstance(target, Path):
+        from duolux.outputs.pipe import PipeOutput
+
+        return PipeOutput(live=source.live, stop=stop)
+    kind = output_kind(target)
     if kind == "folder":
         from duolux.outputs.folder import FolderOutput
 
-        return FolderOutput(path, job=settings.job, overwrite=settings.overwrite)
+        return FolderOutput(target, job=plan.identity, overwrite=plan.overwrite)
     if kind == "video":
         from duolux.outputs.video import VideoOutput
 
-        return VideoOutput(path)
-    if 1 not in (length, settings.frames):
+        return VideoOutput(target)
+    if 1 not in (source.length, plan.frames):
         raise UsageError(
-            f"{path} is one image, but the source has many frames. "
+            f"{target} is one image, but the source has many frames. "
             "Name a video (.mp4, .mkv) or a folder (no extension), or add --frames 1."
         )
     from duolux.outputs.images import ImageOutput
 
-    return ImageOutput(path)
+    return ImageOutput(target)

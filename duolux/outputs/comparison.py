@@ -7,7 +7,8 @@ import numpy as np
 
 from capture import pixels
 from duolux.outputs.images import to_eight_bits, write_image
-from duolux.protocols import Restored
+from duolux.running.job import Job
+from duolux.running.protocols import Restored
 from pipeline.sensor.curves import decode, encode, full_scale
 
 _RANKS = np.linspace(0.02, 0.98, 25)
@@ -17,16 +18,20 @@ _TO_BYTES = np.rint(255 * encode(np.arange(_STEPS) / (_STEPS - 1))).astype(np.ui
 _TO_LIGHT = decode(np.arange(256) / 255).astype(np.float32)
 
 
+def lined_up(color: np.ndarray, places: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    """The colour frame as seen from the mono camera, at that width and height. `places` are the restorer's."""
+    return cv2.remap(color, cv2.resize(places, size), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
 def brightened(color: np.ndarray, restored: Restored, like: np.ndarray) -> np.ndarray:
-    """The decoded colour frame at the size of `like` (uint8), with the restored frame's white balance and brightness.
+    """The decoded colour frame, of the size of `like` (uint8), with the restored frame's white balance and brightness.
 
     It is not denoised, and keeps its own hue and saturation.
     """
-    resized = cv2.resize(color, like.shape[1::-1], interpolation=cv2.INTER_LINEAR)
     if restored.pair.color.linear:
-        light = resized * np.float32(1 / full_scale(color))
+        light = color * np.float32(1 / full_scale(color))
     else:
-        light = cv2.LUT(to_eight_bits(resized), _TO_LIGHT)
+        light = cv2.LUT(to_eight_bits(color), _TO_LIGHT)
     matrix = restored.color_matrix * restored.estimates.white_balance
     light = cv2.transform(light, np.hstack([matrix, -restored.estimates.black_level[1] * matrix.sum(axis=1)[:, None]]))
     own, wanted = (cv2.blur(cv2.transform(rgb, _LUMINANCE), (5, 5)) for rgb in (light, cv2.LUT(like, _TO_LIGHT)))
@@ -38,20 +43,19 @@ def brightened(color: np.ndarray, restored: Restored, like: np.ndarray) -> np.nd
 
 
 class Comparison:
-    """A sink that keeps the last frame, and writes the picture when the run ends."""
+    """A sink that writes the picture of the last frame when the run ends."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._last: Restored | None = None
+    def __init__(self, path: Path, job: Job) -> None:
+        self._path, self._job = path, job
 
     def write(self, restored: Restored) -> None:
-        self._last = restored
+        pass
 
     def close(self) -> None:
-        if self._last is None:
+        if not (self._job.developer and (last := self._job.newest.restored)):
             return
-        after = to_eight_bits(self._last.rgb).copy()
-        before = brightened(pixels.decode(self._last.pair.color), self._last, after)
+        after, places = to_eight_bits(last.picture).copy(), self._job.developer.restorer.color_places()
+        before = brightened(lined_up(pixels.decode(last.pair.color), places, after.shape[1::-1]), last, after)
         for image, label in ((before, "Colour camera, brightened"), (after, "duolux")):
             image[:30] //= 3
             cv2.putText(image, label, (10, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 1, cv2.LINE_AA)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from duolux.outputs.guard import job_marker, whole_file, written_frames
 from duolux.outputs.png import encode_png
-from duolux.protocols import Restored
+from duolux.running.protocols import Restored
 
 _ENCODERS = min(os.cpu_count() or 1, 4)
 

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from itertools import combinations
 from pathlib import Path
 from typing import Literal
@@ -82,6 +83,17 @@ def _same(first: Path, second: Path) -> bool:
     with suppress(OSError):
         return first.samefile(second)
     return first.resolve() == second.resolve()
+
+
+def stamped(path: Path) -> Path:
+    """With {time} filled in, and a number added if that name is taken: a field computer's clock may stand still."""
+    if "{time}" not in path.name:
+        return path
+    now = f"{datetime.now():%Y%m%d-%H%M%S}"
+    names = (
+        path.with_name(path.name.replace("{time}", now + f"-{number}" * (number > 1))) for number in range(1, 10**6)
+    )
+    return next(name for name in names if not name.exists())
 
 
 def written_frames(folder: Path) -> list[Path]:

@@ -9,7 +9,7 @@ from capture.frames import Event
 from duolux.errors import UsageError
 from duolux.outputs.guard import whole_file
 from duolux.outputs.png import encode_png
-from duolux.protocols import Restored
+from duolux.running.protocols import Restored
 
 EIGHT_BIT_SUFFIXES = (".jpg", ".jpeg", ".bmp")
 JPEG_QUALITY = 95
@@ -46,8 +46,9 @@ class ImageOutput:
         self._news: list[Event] = []
 
     def write(self, restored: Restored) -> None:
-        write_image(self.path, restored.rgb)
-        if restored.rgb.dtype != np.uint8 and self.path.suffix.lower() in EIGHT_BIT_SUFFIXES:
+        is_shallow = self.path.suffix.lower() in EIGHT_BIT_SUFFIXES
+        write_image(self.path, restored.picture if is_shallow else restored.rgb)
+        if is_shallow and restored.rgb.dtype != np.uint8:
             self._news.append(Event("notice", f"{self.path.name} holds 8 bits. PNG and TIFF keep all 16."))
 
     def pending(self) -> list[Event]:

@@ -12,7 +12,7 @@ from capture.frames import Event
 from duolux.errors import UsageError
 from duolux.outputs import yuv
 from duolux.outputs.images import to_eight_bits
-from duolux.protocols import Restored
+from duolux.running.protocols import Restored
 
 _TICKS = 90_000  # a second
 _BT709, _SRGB, _RGB, _LIMITED, _FULL = 1, 13, 0, 1, 2  # FFmpeg's codes for colour tags
@@ -20,6 +20,14 @@ _BT709, _SRGB, _RGB, _LIMITED, _FULL = 1, 13, 0, 1, 2  # FFmpeg's codes for colo
 _MP4 = {"movflags": "empty_moov+default_base_moof", "frag_duration": "500000", "flush_packets": "1"}
 _MKV = {"cluster_time_limit": "500", "flush_packets": "1"}
 _H264 = {"crf": "17", "preset": "ultrafast", "tune": "zerolatency"}
+
+
+def frame_rate(period_ns: float) -> Fraction:
+    """A whole rate where one is near. With no period, 30."""
+    rate = min(max(1e9 / period_ns, 0.1), 1000) if period_ns > 0 else 30
+    if abs(rate * 1.001 - round(rate)) < 1e-4 * rate:
+        return Fraction(round(rate) * 1000, 1001)
+    return Fraction(round(rate)) if abs(rate - round(rate)) < 0.02 * rate else Fraction(rate).limit_denominator(100)
 
 
 class VideoOutput:
@@ -32,7 +40,7 @@ class VideoOutput:
         self._news: list[Event] = []
 
     def write(self, restored: Restored) -> None:
-        self.add(restored.rgb, restored.pair.time_ns)
+        self.add(restored.picture, restored.pair.time_ns)
 
     def add(self, rgb: np.ndarray, time_ns: int) -> None:
         if self._first is None:
@@ -58,7 +66,7 @@ class VideoOutput:
 
     def _open(self, rgb: np.ndarray, _time_ns: int, *, period_ns: int) -> None:
         height, width = rgb.shape[:2]
-        rate = Fraction(min(max(1e9 / max(period_ns, 1), 0.1), 1000)).limit_denominator(100)
+        rate = frame_rate(period_ns)
         self._container = av.open(str(self.path.resolve()), "w", options=_MKV if self._lossless else _MP4)
         stream = self._stream = self._container.add_stream(
             "ffv1" if self._lossless else "libx264", rate, {} if self._lossless else _H264

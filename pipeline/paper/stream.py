@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.geometry.parallax import color_places
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.lanes import RUN
@@ -44,7 +45,10 @@ class PaperStream:
         rgb, trust = colorize(turn(mono), turn(color), Warp(geometry._replace(stacked=False), 0), gain, options)
         self.trust, rgb = turn(trust), turn(rgb) if self.upkeep.tracker.matched else np.dstack([mono] * 3)
         rgb = decode(rgb) if options.is_raw and options.tone == "linear" else rgb
-        return np.rint(rgb * pair.mono.top).astype(pair.mono.pixels.dtype)
+        return np.rint(rgb * options.result_top(pair.mono.top)).astype(pair.mono.pixels.dtype)
+
+    def color_places(self) -> np.ndarray:
+        return color_places(self.upkeep.warp(1.0), None, 1)
 
     def _developed(self, views: Views, options: Options) -> tuple[np.ndarray, np.ndarray]:
         scale, mono, color = views.scale, views.mono(0), views.color(0)

@@ -12,7 +12,7 @@ import pytest
 from calibration.boards import Board
 from calibration.coverage import Picker
 from calibration.stereo import View
-from duolux.calibrations import load_calibration
+from duolux.calibrating.store import load_calibration
 from tests.calibration.rigs import Camera, poses
 from tests.scenes import load, save
 

@@ -8,8 +8,8 @@ import pytest
 
 from calibration.chart import PATCHES
 from capture.pixels import demosaic, frame_from_array
-from duolux.calibrations import load_calibration
-from duolux.corrections import Corrections
+from duolux.calibrating.corrections import Corrections
+from duolux.calibrating.store import load_calibration
 from tests.scenes import mosaic, save, shifted, to_light
 
 SHAPE, BLACK, READ_NOISE, HOT = (192, 288), {"mono": 240, "color": 168}, 4.0, [(20, 30), (287, 100)]

@@ -13,9 +13,9 @@ from calibration.errors import CalibrationError
 from calibration.mapping import map_rig
 from capture.frames import FramePair
 from capture.pixels import frame_from_array
-from duolux.calibrated import CalibratedRig
-from duolux.calibrations import load_calibration
-from duolux.developer import Developer
+from duolux.calibrating.applied import CalibratedRig
+from duolux.calibrating.store import load_calibration
+from duolux.running.developer import Developer
 from tests.scenes import grey, load, motorcycle, psnr, save
 
 SAMPLE = Path(__file__).parents[1] / "data" / "calibration-v1.yaml"

@@ -3,6 +3,8 @@
 import threading
 from dataclasses import replace
 
+import pytest
+
 from capture import feed
 from capture.drivers.settings import CameraSettings
 from capture.drivers.simulated import SimulatedCamera
@@ -47,7 +49,8 @@ def test_missed_triggers_are_counted_and_explained():
                 super().trigger()
 
     message = watch(Slow, Sync(trigger="software", fps=40), is_warning)[-1].message
-    assert "colour camera (simulated) missed" in message
+    assert float(message.partition("colour camera (simulated) gives ")[2].split()[0]) == pytest.approx(20, abs=2)
+    assert "missed triggers" in message
     assert "exposure and readout" in message
 
 

@@ -5,12 +5,15 @@
 enum {
     WIDTH, HEIGHT, PIXEL_FORMAT, EXPOSURE_US, GAIN_DB, FPS, START, STOP,
     TRIGGER_MODE, TRIGGER_SOURCE, TRIGGER_SOFTWARE, LINE_SELECTOR, LINE_SOURCE, LATCH, LATCHED, PTP,
+    OVERLAP, ACTIVATION, LINE_MODE, LINE_STATUS, RATE_ON, MOST_EXPOSURE_US, PRESET, COLOR_SPACE, BLACK, CELL, CELL_VALUE,
     LIGHT_PERCENT, DRIFT_PPM, OFFSET_MS, TRANSFER_US, LOSE_EVERY, DAMAGE_EVERY, PADDING, FRAME_ID, TICKS_ONLY,
+    READOUT_US, HIDDEN_CURVE, OPEN_COLLECTOR, OUTPUT_LINE, GAIN_KIND, STAMPS_END, RATE_LIMITS_EXPOSURE, DELAY_US, KEEPS_LOG,
     NODE_COUNT
 };
 enum { SOFTWARE, LINE };
+enum { DECIBELS, THOUSANDTHS, DOUBLED_DECIBELS }; /* what GAIN_DB holds */
 enum { UNUSED, HELD, QUEUED, FILLED };
-enum { MOST_BUFFERS = 64 };
+enum { MOST_BUFFERS = 64, MOST_DRAWN = 16 };
 
 typedef struct {
     int state, incomplete;
@@ -21,10 +24,11 @@ typedef struct {
 } Buffer;
 
 typedef struct {
-    const char *serial, *model;
+    const char *serial;
     char device, port, stream, event; /* the addresses of these serve as handles */
     int open, dead, acquiring, streaming;
-    int64_t node[NODE_COUNT], due_ns, triggers;
+    int64_t node[NODE_COUNT], due_ns, busy_ns, triggers;
+    uint8_t *drawn[MOST_DRAWN]; /* frames of the footage as they were last sent, since a real camera costs no time */
     uint16_t *footage;
     size_t footage_pixels;
     Buffer buffers[MOST_BUFFERS];
@@ -35,6 +39,10 @@ extern Camera cameras[2];
 int is_unplugged(Camera *camera);
 int is_dead(Camera *camera); /* unplugged at any time since it was opened */
 void power_up(Camera *camera);
+void power_down(Camera *camera);
+const char *footage_path(const char *prefix, const char *name);
+const char *model_name(Camera *camera);
+int64_t read_node(Camera *camera, int index);
 void write_node(Camera *camera, int index, int64_t value);
 size_t payload_size(Camera *camera);
 Buffer *next_ready(Camera *camera);

@@ -1,9 +1,11 @@
 /* The GenTL entry points for the cameras in cameras.c. The numbers in the switches are the standard's info commands.
- * Every module must offer a description; they lie in $DUOLUX_TEST_FOOTAGE as camera.xml and module.xml.
+ * Every module must offer a description; they lie in $DUOLUX_TEST_FOOTAGE as SERIAL.xml and module.xml.
+ * While a file `garbled` lies there, error texts are in GBK, and only the cameras have descriptions.
  */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "cameras.h"
 
@@ -16,6 +18,8 @@ static char system_module, interface_module;
 static Camera *owner(Handle handle) { return cameras + ((char *)handle >= (char *)(cameras + 1)); }
 static int is_camera_port(Handle handle) { return handle == &cameras[0].port || handle == &cameras[1].port; }
 static Camera *by_serial(const char *serial) { return cameras + (strcmp(serial, cameras[0].serial) != 0); }
+
+static int is_garbled(void) { return access(footage_path("garbled", ""), F_OK) == 0; }
 
 #define ANSWER int32_t *type, void *out, size_t *size
 static int answer(ANSWER, int kind, const void *value, size_t length) {
@@ -32,7 +36,7 @@ static int name(const char *text, char *out, size_t *size) { return answer(NULL,
 int GCInitLib(void) { return OK; }
 int GCCloseLib(void) { return OK; }
 int GCGetInfo(int command, ANSWER) { return command == 8 ? NUMBER(INT32, 0) : command > 8 ? NUMBER(6, command == 9 ? 1 : 5) : TEXT("Custom"); }
-int GCGetLastError(int32_t *code, char *out, size_t *size) { return *code = IO, name("test producer", out, size); }
+int GCGetLastError(int32_t *code, char *out, size_t *size) { return *code = IO, name(is_garbled() ? "\xb4\xed\xce\xf3" : "test producer", out, size); }
 int TLOpen(Handle *system) { return *system = &system_module, OK; }
 int TLClose(Handle system) { return OK; }
 int TLGetInfo(Handle system, int command, ANSWER) { return GCGetInfo(command, type, out, size); }
@@ -53,7 +57,7 @@ int IFGetDeviceID(Handle interface, uint32_t index, char *out, size_t *size) {
 static int device_info(Camera *camera, int command, ANSWER) {
     switch (command) {
     case 1: return TEXT("duolux");
-    case 2: return TEXT(camera->model);
+    case 2: return TEXT(model_name(camera));
     case 3: return TEXT("Custom");
     case 5: return NUMBER(INT32, 1); /* access: read and write */
     case 9: return NUMBER(UINT64, 125000000); /* ticks a second */
@@ -69,12 +73,7 @@ int IFOpenDevice(Handle interface, const char *id, int access, Handle *device) {
     power_up(camera);
     return *device = &camera->device, OK;
 }
-int DevClose(Handle device) {
-    Camera *camera = owner(device);
-    free(camera->footage);
-    camera->footage = NULL, camera->open = camera->acquiring = 0;
-    return OK;
-}
+int DevClose(Handle device) { return power_down(owner(device)), OK; }
 int DevGetPort(Handle device, Handle *port) { return *port = &owner(device)->port, OK; }
 int DevGetNumDataStreams(Handle device, uint32_t *count) { return *count = 1, OK; }
 int DevGetDataStreamID(Handle device, uint32_t index, char *out, size_t *size) { return name("stream", out, size); }
@@ -85,15 +84,15 @@ int GCGetPortInfo(Handle port, int command, ANSWER) {
     if (command >= 5 && command <= 10) return NUMBER(BOOL, command == 5 || command == 7 || command == 8);
     return TEXT("Device");
 }
-int GCGetNumPortURLs(Handle port, uint32_t *count) { return *count = 1, OK; }
+int GCGetNumPortURLs(Handle port, uint32_t *count) { return *count = 1, is_garbled() && !is_camera_port(port) ? NOT_AVAILABLE : OK; }
 int GCGetPortURLInfo(Handle port, uint32_t index, int command, ANSWER) {
     char url[4096];
-    snprintf(url, sizeof url, "file://%s/%s.xml", getenv("DUOLUX_TEST_FOOTAGE"), is_camera_port(port) ? "camera" : "module");
+    snprintf(url, sizeof url, "file://%s/%s.xml", getenv("DUOLUX_TEST_FOOTAGE"), is_camera_port(port) ? owner(port)->serial : "module");
     return command == 0 ? TEXT(url) : NOT_AVAILABLE;
 }
 int GCReadPort(Handle port, uint64_t address, void *out, size_t *size) {
     if (!is_camera_port(port) || is_dead(owner(port))) return IO;
-    return memcpy(out, &owner(port)->node[address / 8], 8), OK;
+    return memcpy(out, &(int64_t){read_node(owner(port), address / 8)}, 8), OK;
 }
 int GCWritePort(Handle port, uint64_t address, const int64_t *value, size_t *size) {
     if (!is_camera_port(port) || is_dead(owner(port))) return IO;

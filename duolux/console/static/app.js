@@ -7,6 +7,7 @@ const framing = { view: "restored", zoom: false, x: 0.5, y: 0.5, wipe: 0.5 };
 const bestFocus = { mono: 0, color: 0 };
 let status = {};
 let toastTimer;
+let lastPicture = {};
 
 // Talking to the rig
 
@@ -66,8 +67,10 @@ async function showPicture() {
   const density = framing.zoom ? 1 : Math.min(devicePixelRatio, 2);
   const side = (length) => Math.min(Math.max(Math.round(length * density), 16), 2048);
   const query = { ...framing, width: side(stage.clientWidth), height: side(stage.clientHeight) };
-  const response = await ask(`api/frame.jpg?${new URLSearchParams(query)}`);
-  if (response.status === 204) return;
+  const plain = `api/frame.jpg?${new URLSearchParams(query)}`;
+  const response = await ask(plain === lastPicture.plain ? `${plain}&after=${lastPicture.index}` : plain);
+  if (response.status === 204) return sleep(100);
+  lastPicture = { plain, index: response.headers.get("x-index") };
   const old = picture.src;
   picture.src = URL.createObjectURL(await response.blob());
   await picture.decode().finally(() => URL.revokeObjectURL(old));
@@ -111,7 +114,17 @@ function showHealth({ cameras, recording, playback, preset, estimates, lost, unp
     Recording: recording?.file && `${recording.file}, ${recording.pairs} pairs`,
   };
   list("health", Object.entries(rows).flatMap(([name, value]) => (value ? [["dt", name], ["dd", value]] : [])));
-  list("messages", messages.slice(-4).reverse().map(({ elapsed_s, text, level }) => ["li", `At ${duration(elapsed_s)}: ${text}`, level]));
+  showMessages(messages.filter(({ holds }) => holds).slice(-4));
+}
+
+function showMessages(messages) {
+  const wanted = new Map(messages.map(({ elapsed_s, text, level }) => [`At ${duration(elapsed_s)}: ${text}`, level]));
+  for (const item of $("messages").querySelectorAll("li:not(.fading)"))
+    if (!wanted.delete(item.textContent)) {
+      item.classList.add("fading");
+      setTimeout(() => item.remove(), 1000);
+    }
+  for (const [text, level] of wanted) $("messages").prepend(element("li", text, level));
 }
 
 function showControls({ cameras, look, recording, playback, guide, preset, estimates }) {
@@ -227,5 +240,5 @@ document.onkeydown = (event) => {
 history.replaceState(null, "", location.pathname); // the token now lives in a cookie
 frame({});
 forever(showStatus, 500, showOffline);
-forever(showPicture, 10);
+forever(showPicture, 0);
 forever(showMeters, 400);

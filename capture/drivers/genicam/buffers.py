@@ -1,0 +1,96 @@
+"""Takes the frames out of a GenTL stream. Producers leave out whichever details they like."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from genicam.gentl import TimeoutException
+from harvesters.util.pfnc import dict_by_ints
+
+from capture.drivers.genicam.binding import FAULTS
+from capture.drivers.genicam.features import Features
+from capture.formats import FORMATS, pixel_format
+from capture.frames import Event, Frame
+from capture.pixels import payload_bytes
+
+_BIG_ENDIAN = 2  # of BUFFER_INFO_PIXEL_ENDIANNESS
+
+
+class Buffers:
+    def __init__(self, acquirer: Any, features: Features) -> None:
+        # harvesters' own fetch spins on time.time(), which on Windows holds the GIL for 16 ms each time.
+        self._arrivals = list(acquirer._new_buffer_event_monitor_dict.values())
+        self._features, self._count = features, 0
+        self._format, self._node_hz = features.read("PixelFormat") or "", features.read("GevTimestampTickFrequency")
+        self._tick_hz = _info(acquirer.device, "timestamp_frequency") or self._node_hz
+
+    def take(self) -> Frame | Event | None:
+        """The first stream's next frame, a loss, or None. It never waits."""
+        items: list[Frame | Event | None] = []
+        for arrivals in self._arrivals:
+            try:
+                arrivals.update_event_data(0)
+            except TimeoutException:
+                items.append(None)
+                continue
+            buffer = arrivals.buffer
+            try:
+                items.append(None if items else self._copy(buffer) or Event("lost"))
+            finally:
+                buffer.parent.queue_buffer(buffer)
+        return items[0]
+
+    def latch(self) -> int | None:
+        """Host time less the camera's, where it can latch its clock. SFNC counts in ns, and GigE Vision in ticks."""
+        with suppress(*FAULTS):
+            before_ns = time.perf_counter_ns()
+            if self._features.execute("TimestampLatch", "GevTimestampControlLatch"):
+                now_ns = (before_ns + time.perf_counter_ns()) // 2
+                name = self._features.find("TimestampLatchValue", "GevTimestampValue")
+                if name and now_ns - before_ns < 2_000_000 and (ticks := self._features.read(name)):
+                    in_ns = self._features.unit(name) == "ns"
+                    return now_ns - ticks * 10**9 // (10**9 if in_ns else self._node_hz or 10**9)
+        return None
+
+    def _copy(self, buffer: Any) -> Frame | None:
+        """None for a buffer that does not hold its whole picture."""
+        arrival_ns, self._count = time.perf_counter_ns(), self._count + 1
+        with suppress(*FAULTS):
+            if not buffer.is_complete():
+                return None
+        name = dict_by_ints.get(_info(buffer, "pixel_format"), self._format)
+        form = pixel_format(name if name.lower() in FORMATS else self._format or name)
+        width = _info(buffer, "width") or self._features.read("Width")
+        height = _info(buffer, "height") or self._features.read("Height")
+        padding, offset = _info(buffer, "padding_x") or 0, _info(buffer, "image_offset") or 0
+        size = payload_bytes(form, width, height, padding)
+        data = np.frombuffer(buffer.raw_buffer, np.uint8)[offset : offset + size].copy()
+        if data.size < size or (_info(buffer, "size_filled") or size) < size:
+            return None
+        if form.bits > 8 and not form.packing and _info(buffer, "pixel_endianness") == _BIG_ENDIAN:
+            data[: size // 2 * 2].view(np.uint16).byteswap(inplace=True)
+        frame_id = _info(buffer, "frame_id")
+        return Frame(
+            data,
+            form.name,
+            width,
+            height,
+            padding_bytes=padding,
+            frame_id=self._count if frame_id is None else frame_id,
+            time_ns=arrival_ns,
+            device_time_ns=self._stamp_ns(buffer),
+        )
+
+    def _stamp_ns(self, buffer: Any) -> int | None:
+        if nanoseconds := _info(buffer, "timestamp_ns"):
+            return nanoseconds
+        ticks = _info(buffer, "timestamp")
+        return ticks * 10**9 // self._tick_hz if ticks and self._tick_hz else None
+
+
+def _info(module: Any, name: str) -> Any:
+    try:
+        return getattr(module, name)
+    except (*FAULTS, AttributeError):
+        return None

@@ -1,0 +1,87 @@
+"""What the image messages of other programs' bags hold, by ROS's names for encodings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from capture.errors import SourceError
+from capture.files.images import read_image
+from capture.files.samples import to_counts
+from capture.formats import BAYER_ORDERS, format_name
+from capture.frames import Frame
+from capture.limits import refuse_oversize
+from capture.pixels import frame_from_array
+
+_ORDERS = {"mono": "m", "rgb": "rgb", "bgr": "bgr", "rgba": "rgba", "bgra": "bgra"}
+_CHANNELS = {f"{name}{bits}": (order, f"u{bits // 8}") for name, order in _ORDERS.items() for bits in (8, 16)}
+_CHANNELS |= {f"bayer_{order.lower()}{bits}": (order, f"u{bits // 8}") for order in BAYER_ORDERS for bits in (8, 16)}
+_CHANNELS |= {  # OpenCV's types, in OpenCV's order
+    f"{name}c{len(order)}": (order, dtype)
+    for name, dtype in (("8u", "u1"), ("16u", "u2"), ("32f", "f4"))
+    for order in ("m", "bgr", "bgra")
+}
+# As cv_bridge reads them: BT.601, in video's range.
+_PACKED = {"yuv422": "UYVY", "uyvy": "UYVY", "yuv422_yuy2": "YUY2", "yuyv": "YUY2"}
+_PLANAR = {"nv12": "NV12", "nv21": "NV21"}
+
+
+def is_depth(topic: str, message: Any) -> bool:
+    words = f"{topic} {message.format if _is_compressed(message) else ''}".lower()
+    is_plain = _is_compressed(message) or message.encoding.lower() in ("16uc1", "32fc1", "mono16")
+    return is_plain and ("depth" in words or "disparity" in words) and not _names_infrared(topic)
+
+
+def _names_infrared(topic: str) -> bool:
+    """As /depth_camera/ir/image does."""
+    return any(part.startswith(("ir", "infra", "mono", "left", "right")) for part in topic.lower().split("/")[2:])
+
+
+def _is_compressed(message: Any) -> bool:
+    return message.__msgtype__.endswith("CompressedImage")
+
+
+def to_frame(message: Any, path: Path) -> Frame:
+    """Of an Image or CompressedImage, as rosbags gives it. A mosaic is taken to be linear."""
+    if _is_compressed(message):
+        return _decompressed(message.format.lower(), message.data.tobytes(), path)
+    name, height, width = message.encoding.lower(), message.height, message.width
+    refuse_oversize(path, width * height)
+    order, dtype = _CHANNELS.get(name, ("yc" if name in _PACKED else "m", "u1"))
+    if name not in _CHANNELS | _PACKED | _PLANAR:  # type: ignore[operator]
+        raise SourceError(
+            f"{path} holds {message.encoding} images. Choose topics with mono, rgb, bgr, bayer or yuv ones."
+        )
+    count, rows = 1 if order in BAYER_ORDERS else len(order), height * 3 // 2 if name in _PLANAR else height
+    kind = np.dtype("<>"[bool(message.is_bigendian)] + dtype)
+    length = width * count * kind.itemsize
+    step = (
+        message.step if length <= message.step <= message.data.size // max(rows, 1) else length
+    )  # drivers get it wrong
+    if not 0 < rows * step <= message.data.size or (
+        name not in _CHANNELS and (width % 2 or rows * 2 % 3 * (name in _PLANAR))
+    ):
+        raise SourceError(f"{path} holds an image whose data do not fit its size. Record or convert it again.")
+    lines = np.ascontiguousarray(message.data[: rows * step].reshape(rows, step)[:, :length])
+    samples = to_counts(lines.view(kind).astype(dtype).reshape(rows, width, count), 8 * kind.itemsize, path)[0]
+    if name not in _CHANNELS:
+        return frame_from_array(cv2.cvtColor(samples, getattr(cv2, f"COLOR_YUV2RGB_{(_PACKED | _PLANAR)[name]}")))
+    if count == 1:
+        bayer = order if order in BAYER_ORDERS else None
+        return frame_from_array(samples[..., 0], layout=bayer, linear=bool(bayer))
+    return frame_from_array(np.ascontiguousarray(samples[..., [order.index(letter) for letter in "rgb"]]))
+
+
+def _decompressed(description: str, data: bytes, path: Path) -> Frame:
+    """`description` is such as "rgb8; jpeg compressed bgr8": what it was, and the order that OpenCV was given."""
+    if any(codec in description for codec in ("h264", "h265", "hevc", "theora")):
+        raise SourceError(f"{path} holds video packets ({description}). Republish them as images, and record those.")
+    frame, (original, _, rest) = read_image(data, path), description.partition(";")
+    order = _CHANNELS.get(original.strip(), ("", ""))[0]
+    if order in BAYER_ORDERS and frame.data.ndim == 2:
+        return replace(frame, pixel_format=format_name(order, 8 * frame.data.itemsize), linear=True)
+    if frame.data.ndim == 3 and rest.partition("compressed")[2].strip().startswith("rgb"):
+        return replace(frame, data=np.ascontiguousarray(frame.data[..., ::-1]))
+    return frame

@@ -1,0 +1,108 @@
+"""Applies a calibration to frames of one size: corrections to their pixels, and options for the restorer."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+
+from calibration.lens import scale_between
+from calibration.mapping import Mapping, dense_map, map_rig, undistortion_map
+from calibration.model import Calibration, Scene, Size
+from calibration.sensors import noise_at
+from capture.formats import pixel_format
+from capture.frames import ROLES, Frame, FramePair
+from capture.pixels import unpack
+from duolux.calibrating.corrections import Corrections
+from duolux.calibrating.store import geometry_for
+from duolux.errors import UsageError
+from pipeline.geometry.alignment import Alignment
+
+
+def map_scene(scene: Scene, mono_size: Size, color_size: Size) -> Mapping:
+    mono_scale = scale_between(scene.mono_size, mono_size, "mono")
+    color_scale = scale_between(scene.color_size, color_size, "colour")
+    step = -1 if scene.direction in ("above", "below") else 1
+    width, height = scene.mono_size[::step]
+    alignment = Alignment((height, width), np.array(scene.homography), np.array(scene.bend))
+
+    def locate(pixels: np.ndarray) -> np.ndarray:
+        turned = ((pixels + 0.5) / mono_scale - 0.5)[..., ::step]
+        return (alignment.locate(turned[..., 0], turned[..., 1])[..., ::step] + 0.5) * color_scale - 0.5
+
+    return Mapping(dense_map(mono_size, locate), scene.direction, None)
+
+
+def exposure_ratio(pair: FramePair) -> float | None:
+    """How much more the mono camera's settings collect and amplify than the colour camera's."""
+    if not (pair.mono.exposure_us and pair.color.exposure_us):
+        return None
+    decibels = (pair.mono.gain_db or 0) - (pair.color.gain_db or 0)
+    return pair.mono.exposure_us / pair.color.exposure_us * 10 ** (decibels / 20)
+
+
+def _told_black(frame: Frame) -> float | None:
+    """The camera's own word, unless much of the frame is darker: makers do not agree on the unit."""
+    if frame.black_level is None:
+        return None
+    top = 2 ** pixel_format(frame.pixel_format).bits - 1
+    blocks = cv2.resize(unpack(frame).astype(np.float32), (16, 16), interpolation=cv2.INTER_AREA)
+    return frame.black_level if np.quantile(blocks, 0.05) + 1 > 0.85 * frame.black_level * top else None
+
+
+def _layout(pair: FramePair) -> list:
+    return [(frame.size, frame.pixel_format, frame.linear, frame.black_level) for frame in (pair.mono, pair.color)]
+
+
+class CalibratedRig:
+    def __init__(self, calibration: Calibration, pair: FramePair, *, undistort: bool = False) -> None:
+        self._calibration, self._layout = calibration, _layout(pair)
+        self.corrections = {role: Corrections(calibration, role, getattr(pair, role)) for role in ROLES}
+        self.warnings = [warning for corrections in self.corrections.values() for warning in corrections.warnings]
+        blacks = _told_black(pair.mono), _told_black(pair.color)
+        self._told_black = None if None in blacks else blacks
+        scene, geometry = calibration.scene, calibration.geometry
+        self.mapping = None
+        if scene:
+            self.mapping = map_scene(scene, pair.mono.size, pair.color.size)
+        elif geometry:
+            self.mapping = map_rig(geometry_for(geometry, pair))
+        if (used := scene or geometry) and used.verdict == "redo":
+            self.warnings.append("The calibration's verdict was redo. Calibrate again, or run without it.")
+        if undistort and not geometry:
+            raise UsageError("--undistort needs the lenses. Give a --calibration from `duolux calibrate board`.")
+        self._undistortion = undistortion_map(geometry_for(geometry, pair).mono) if undistort and geometry else None
+
+    def fits(self, pair: FramePair) -> bool:
+        return _layout(pair) == self._layout
+
+    def options(self, pair: FramePair) -> dict[str, Any]:
+        """Some follow the pair's exposure and gain."""
+        calibration, linear = self._calibration, (pair.mono.linear, pair.color.linear)
+        options: dict[str, Any] = {
+            "linear": linear,
+            "bayer": self.corrections["color"].bayer,
+            "color_matrix": calibration.color_matrix or (pair.color.color_matrix if pair.color.linear else None),
+            "black_level": self._told_black if all(linear) else None,
+        }
+        if all(pixel_format(frame.pixel_format).bits < 16 for frame in (pair.mono, pair.color)):
+            options["bits"] = 16  # they are stretched over that, so there is nothing to guess
+        if mapping := self.mapping:
+            options |= {"alignment": mapping.alignment, "direction": mapping.direction, "disparity": mapping.disparity}
+        if calibration.dark:
+            options["black_level"] = tuple(corrections.black for corrections in self.corrections.values())
+        if noise := calibration.noise:
+            options |= {f"{role}_noise": noise_at(getattr(noise, role), getattr(pair, role).gain_db) for role in ROLES}
+        if balance := calibration.balance:
+            options["white_balance"], response = balance.white_balance or "auto", balance.response
+            if response and calibration.color_matrix and any(linear):  # it was measured on the camera's own RGB
+                response = tuple((response @ np.linalg.pinv(calibration.color_matrix)).clip(0.02))
+            options["response"] = response
+            # A camera that hides its settings may be changing them, and then λ is better measured.
+            if balance.gain and balance.exposure_ratio and (ratio := exposure_ratio(pair)):
+                options["gain"] = balance.gain * ratio / balance.exposure_ratio
+            elif any(linear):
+                options["gain"] = balance.gain
+        return options
+
+    def finish(self, rgb: np.ndarray) -> np.ndarray:
+        return rgb if self._undistortion is None else cv2.remap(rgb, self._undistortion, None, cv2.INTER_CUBIC)

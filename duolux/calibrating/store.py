@@ -1,0 +1,76 @@
+"""Reads calibration files, and changes one part of them at a time."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from calibration.errors import CalibrationError
+from calibration.exchange.ros import camera_infos
+from calibration.lens import resized
+from calibration.model import VERSION, Calibration, Geometry
+from capture.frames import LABELS, ROLES, FramePair, Role
+from capture.recording.messages import CameraInfo
+from capture.text import read_text
+from duolux.errors import UsageError
+from duolux.outputs.guard import claim, whole_file
+from duolux.rigs.yamltext import parse, set_section
+
+_NEW_FILE = f"# A duolux calibration. Each `duolux calibrate` step writes one part.\nversion: {VERSION}\n"
+
+
+def parse_calibration(text: str, name: Path | str) -> Calibration:
+    return parse(text, name, Calibration)
+
+
+def load_calibration(path: Path | None) -> Calibration | None:
+    return parse_calibration(read_text(path), path) if path else None
+
+
+def calibration_text(path: Path) -> str:
+    """The text of a file that is valid."""
+    parse_calibration(text := read_text(path), path)
+    return text
+
+
+def claim_parts(path: Path, *parts: str, overwrite: bool) -> Calibration:
+    """What the file holds already. Refuses to replace one of `parts` without leave."""
+    claim(path, overwrite=True)
+    present = (load_calibration(path) if path.exists() and path.stat().st_size else None) or Calibration()
+    if (taken := [part for part in parts if getattr(present, part)]) and not overwrite:
+        raise UsageError(f"{path} has a {taken[0]} part already. Add --overwrite to replace it; other parts are kept.")
+    return present
+
+
+def save_parts(path: Path, parts: Mapping[str, Any]) -> None:
+    """None removes a part. The rest of the file, comments included, stays as it is."""
+    text = (read_text(path) if path.exists() else "") or _NEW_FILE
+    values = Calibration.of(**parts).model_dump(mode="json", exclude_none=True)
+    for name in parts:
+        written = yaml.safe_dump({name: values.get(name)}, sort_keys=False, default_flow_style=None, width=110)
+        text = set_section(text, name, written if name in values else "")
+    parse_calibration(text, path)
+    with whole_file(path.resolve()) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def geometry_for(geometry: Geometry, pair: FramePair) -> Geometry:
+    """Scaled to the pair's resolutions."""
+    frames = {role: getattr(pair, role) for role in ROLES}
+    return geometry.model_copy(
+        update={role: resized(getattr(geometry, role), frame.size, LABELS[role]) for role, frame in frames.items()}
+    )
+
+
+def ros_lenses(calibration: Calibration | None, pair: FramePair) -> dict[Role, CameraInfo]:
+    """Empty where the calibration does not fit: that is no reason to lose a recording."""
+    try:
+        infos = camera_infos(geometry_for(calibration.geometry, pair)) if calibration and calibration.geometry else []
+    except CalibrationError:
+        infos = []
+    tables = ("distortion_coefficients", "camera_matrix", "rectification_matrix", "projection_matrix")
+    return {
+        role: CameraInfo(info["distortion_model"], *(tuple(info[name]["data"]) for name in tables))
+        for role, info in zip(ROLES, infos, strict=False)
+    }

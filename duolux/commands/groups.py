@@ -1,0 +1,146 @@
+"""The groups of options that several commands take, each declared once."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from duolux.commands.options import Duration, Frames, Overwrite, Report, dimensions, given, numbers
+from duolux.outputs.targets import STANDARD_OUTPUT, parse_target
+from duolux.running.plan import Plan
+from duolux.running.terminal import keep_standard_output_free
+
+if TYPE_CHECKING:
+    from capture.files.layout import Layout
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """For typer: a parameter whose type is one of the groups becomes that group's options."""
+    own = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {each.name: each.annotation for each in own if is_dataclass(each.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def spread(**values: Any) -> None:
+        made = {name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()}
+        command(**values, **made)
+
+    flat = [
+        member.replace(kind=member.KEYWORD_ONLY)
+        for each in own
+        for member in (members[each.name].values() if each.name in groups else [each])
+    ]
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in flat}
+    return spread
+
+
+@dataclass(frozen=True)
+class Watching:
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Append messages, and the status each minute, here.")
+    ] = None
+    no_preview: Annotated[bool, typer.Option("--no-preview", help="Do not serve the web console.")] = False
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The console's address. Beyond loopback it needs a token.")
+    ] = "127.0.0.1"
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="N", help="The console's port; 0 takes any.")
+    ] = None
+
+    def plan(self, **more: Any) -> Plan:
+        return Plan(log=self.log, preview=not self.no_preview, host=self.host, port=self.port, **more)
+
+
+@dataclass(frozen=True)
+class Writing:
+    output: Annotated[
+        list[str] | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="OUT",
+            help="An image, a video (.mp4, or lossless .mkv), a folder of PNGs (no extension), - for Y4M on standard "
+            "output, or a udp://, srt://, rtsp:// or rtmp:// receiver. Give it once for each output.",
+        ),
+    ] = None
+    frames: Frames = None
+    duration: Duration = None
+    report: Report = None
+    overwrite: Overwrite = False
+
+    def plan(self, watching: Watching, *inputs: Path | None) -> Plan:
+        outputs = tuple(map(parse_target, self.output or []))
+        keep_standard_output_free(STANDARD_OUTPUT in outputs)
+        return watching.plan(
+            outputs=outputs,
+            frames=self.frames,
+            duration_s=self.duration,
+            report=self.report,
+            overwrite=self.overwrite,
+            inputs=tuple(filter(None, inputs)),
+        )
+
+
+@dataclass(frozen=True)
+class Pixels:
+    bayer: Annotated[
+        str | None, typer.Option(metavar="RGGB|GRBG|GBRG|BGGR", help="The colour frames are mosaics of this order.")
+    ] = None
+    size: Annotated[
+        str | None, typer.Option(metavar="WxH[,WxH]", help="Of headerless raw files; a second is the colour files'.")
+    ] = None
+    bits: Annotated[int | None, typer.Option(metavar="10|12|14|16", help="The bits that count in 16-bit frames.")] = (
+        None
+    )
+    linear: Annotated[
+        bool, typer.Option("--linear", help="The frames are proportional to light, not sRGB-encoded.")
+    ] = False
+
+    def layout(self) -> "Layout":
+        from capture.files.layout import Layout
+
+        sizes = [dimensions("--size", part) for part in self.size.split(",", 1)] if self.size else [None]
+        return Layout(bayer=self.bayer, size=sizes[0], color_size=sizes[-1], bits=self.bits, linear=self.linear)
+
+
+@dataclass(frozen=True)
+class Look:
+    white_balance: Annotated[str | None, typer.Option(metavar="auto|off|R,G,B", help="For linear frames.")] = None
+    tone: Annotated[
+        str | None,
+        typer.Option(metavar="auto|srgb|linear", help="For linear frames: automatic exposure, sRGB alone, or neither."),
+    ] = None
+    black_level: Annotated[str | None, typer.Option(metavar="MONO,COLOR", help="Of linear frames, in 0..1.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """The restorer's, for the flags that were given."""
+        word = (self.white_balance or "").lower()
+        return given(
+            white_balance=word if word in ("auto", "off") else numbers("--white-balance", self.white_balance, 3),
+            tone=self.tone and self.tone.lower(),
+            black_level=numbers("--black-level", self.black_level, 2),
+        )
+
+
+@dataclass(frozen=True)
+class Recorded:
+    recording: Annotated[Path, typer.Argument(metavar="FILE.mcap", help="A recording's first part, or a ROS bag.")]
+    mono_topic: Annotated[str | None, typer.Option(metavar="TOPIC", help="Of a bag with other image topics too.")] = (
+        None
+    )
+    color_topic: Annotated[str | None, typer.Option(metavar="TOPIC", help="Likewise.")] = None
+
+    @property
+    def topics(self) -> tuple[str | None, str | None]:
+        return self.mono_topic, self.color_topic
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: Annotated[str | None, typer.Option(metavar="N|SECONDSs", help="The first pair, such as 120 or 4.5s.")] = None
+    end: Annotated[str | None, typer.Option(metavar="N|SECONDSs", help="The pair before which to stop.")] = None

@@ -1,0 +1,38 @@
+"""What an `-o` names: a place on disk, standard output, or a receiver on the network."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from duolux.errors import UsageError
+
+STANDARD_OUTPUT = "-"
+CONTAINERS = {"udp": "mpegts", "srt": "mpegts", "rtsp": "rtsp", "rtmp": "flv"}
+
+
+class Receiver(NamedTuple):
+    url: str
+    scheme: str
+    name: str  # for messages: a URL's path may be a stream key
+
+
+Target = Path | Receiver | str  # the only text is STANDARD_OUTPUT
+
+
+def parse_target(text: str) -> Target:
+    if text == STANDARD_OUTPUT:
+        return text
+    if not (found := re.match(r"([A-Za-z][A-Za-z0-9+]+)://", text)):
+        return Path(text)
+    scheme, rest = found[1].lower(), text[found.end() :]
+    if scheme not in CONTAINERS:
+        raise UsageError(f"Cannot send to {scheme}://. Use {', '.join(f'{name}://' for name in CONTAINERS)}.")
+    try:
+        parts = urlsplit(text)
+        is_whole = parts.hostname and (parts.port or CONTAINERS[scheme] != "mpegts")
+    except ValueError:
+        is_whole = False
+    if not is_whole:
+        raise UsageError(f"The {scheme}:// output lacks a host or a port. Write it as {scheme}://127.0.0.1:5000.")
+    return Receiver(f"{scheme}://{rest}", scheme, f"{scheme}://{parts.netloc.rpartition('@')[2]}")

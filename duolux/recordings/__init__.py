@@ -1,0 +1,1 @@
+"""Recordings: keeping, replaying and exporting them."""

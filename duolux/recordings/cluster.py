@@ -1,0 +1,90 @@
+"""Shares a replay out over a Dask cluster whose workers all see the recording and the output under the same paths."""
+
+import math
+import shutil
+from contextlib import closing
+from pathlib import Path
+from threading import Event as Flag
+
+from capture.files.images import read_image
+from capture.frames import FramePair
+from capture.recording.playback import Playback
+from duolux.errors import RunError, UsageError
+from duolux.outputs.folder import FolderOutput, frame_path
+from duolux.outputs.guard import output_kind
+from duolux.outputs.images import write_image
+from duolux.outputs.video import VideoOutput
+from duolux.recordings.replay import Replay, lead_in
+from duolux.running.plan import Plan
+from duolux.running.report import run_report, write_report
+from duolux.running.status import Status
+from duolux.running.terminal import say
+from pipeline.upkeep import ROUND
+
+MOST_RANGE = 16 * ROUND  # frames: the most that a lost worker wastes, for a lead-in of 6%
+
+
+def restore_range(replay: Replay, indexes: range, earliest: int, folder: Path) -> list[tuple[int, int]]:
+    """Runs on a worker, and may run twice. Returns the index and time of each frame."""
+    footage = replay.open()
+    developer, times = replay.developer(footage), []
+    missing = [index for index in indexes if not frame_path(folder, index).exists()]
+    for item in Playback(footage, range(lead_in(indexes.start, earliest), indexes.stop)).read(Flag()):
+        if isinstance(item, FramePair):
+            rgb = developer.develop(item).picture if missing else None
+            if rgb is not None and item.index in missing:
+                write_image(frame_path(folder, item.index), rgb)
+            times += [(item.index, item.time_ns)] * (item.index in indexes)
+    return times
+
+
+def replay_on_cluster(replay: Replay, indexes: range, plan: Plan, scheduler: str) -> None:
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise UsageError('--scheduler needs Dask. Install the extra with: pip install ".[cluster]"') from error
+    if not len(plan.outputs) == len(plan.files) == 1 or output_kind(output := plan.files[0]) == "image":
+        raise UsageError("--scheduler writes one folder or one video. Give -o with just that.")
+    plan.check()
+    to_video = output_kind(output) == "video"
+    folder = (output.with_name(f".{output.name}.frames") if to_video else output).resolve()
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(
+            f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and check the address."
+        ) from error
+    frames = FolderOutput(folder, job=plan.identity, overwrite=plan.overwrite or to_video)
+    with client:
+        frames.begin()
+        if blind := [worker for worker, sees in client.run(_sees, replay.path, folder).items() if not sees]:
+            raise UsageError(
+                f"The worker {blind[0]} does not see {replay.path} and {folder}. Mount the storage under the same path."
+            )
+        workers = len(client.nthreads())
+        length = min(math.ceil(len(indexes) / (2 * max(workers, 1) * ROUND)) * ROUND, MOST_RANGE)
+        ranges = [indexes[start : start + length] for start in range(0, len(indexes), length)]
+        say(
+            f"Sharing {len(indexes)} pairs out in {len(ranges)} ranges, to {workers} workers"
+            + ("." if workers else ": waiting for one.")
+        )
+        futures = [client.submit(restore_range, replay, part, indexes.start, folder, pure=False) for part in ranges]
+        times: list[tuple[int, int]] = []
+        for future in as_completed(futures, loop=client.loop):
+            times += future.result()
+            say(f"{len(times)} of {len(indexes)} restored.")
+    frames.finish()
+    if to_video:
+        with closing(VideoOutput(output)) as video:
+            for index, time_ns in sorted(times):
+                video.add(read_image(frame_path(folder, index).read_bytes(), folder).data, time_ns)
+        shutil.rmtree(folder)
+    say(f"Wrote {output}")
+    if plan.report:
+        lost = dict.fromkeys(("mono", "color"), len(indexes) - len(times))
+        report = run_report(Status(preset=replay.preset), ended="finished")
+        write_report(plan.report, report | {"pairs": len(times), "restored": len(times), "lost": lost})
+
+
+def _sees(*paths: Path) -> bool:
+    return all(path.exists() for path in paths)

@@ -1,0 +1,88 @@
+"""Copies a recording's pairs: to a new, indexed recording, or to folders of images."""
+
+import csv
+import shlex
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from threading import Event as Flag
+
+from capture.formats import pixel_format
+from capture.frames import ROLES, Event, FramePair
+from capture.passwords import redacted
+from capture.pixels import unpack
+from capture.recording.playback import Playback
+from capture.recording.reader import Footage
+from capture.recording.writer import RecordingWriter
+from duolux.calibrating.store import parse_calibration, ros_lenses
+from duolux.outputs.folder import FolderOutput, frame_path
+from duolux.outputs.guard import claim, claim_output, refuse_clashes
+from duolux.outputs.images import write_image
+from duolux.recordings.recorder import claim_recording
+from duolux.running.terminal import say, warn
+
+_COLUMNS = ("time_ns", "device_time_ns", "frame_id", "exposure_us", "gain_db")
+
+
+def _items(footage: Footage, indexes: range) -> Iterator[FramePair | Event]:
+    for item in Playback(footage, indexes).read(Flag()):
+        if isinstance(item, Event) and item.kind == "warning" and not item.time_ns:  # found now, not recorded then
+            warn(item.message)
+        yield item
+
+
+def copy_recording(footage: Footage, indexes: range, output: Path, *, compress: bool, overwrite: bool) -> None:
+    """The copy's pairs are numbered from 0 with no gaps; what is missing stays in it as events."""
+    refuse_clashes([output], footage.paths)
+    stale = claim_recording(output, overwrite=overwrite)
+    refuse_clashes(stale, footage.paths)
+    first = next(item for item in footage.items(indexes.start) if isinstance(item, FramePair))
+    text = footage.notes.get("calibration")
+    lenses = ros_lenses(parse_calibration(text, "The recorded calibration") if text else None, first)
+    for part in stale:
+        part.unlink()
+    with closing(RecordingWriter(output, {"epoch_ns": "0"} | footage.notes, lenses, compress=compress)) as writer:
+        for item in _items(footage, indexes):
+            writer.write(replace(item, index=writer.pairs) if isinstance(item, FramePair) else item)
+    say(f"Wrote {writer.pairs} pairs to {output}")
+
+
+def export_images(footage: Footage, indexes: range, output: Path, *, overwrite: bool) -> None:
+    """Sensor counts as PNG, with a timestamps.csv for each camera, in the form that `duolux restore` reads."""
+    for role in ROLES:
+        claim_output(output / role, overwrite=overwrite)
+    texts = {
+        output / f"{name}.yaml": redacted(text) for name in ("rig", "calibration") if (text := footage.notes.get(name))
+    }
+    for path in [*texts, *(output / role / "timestamps.csv" for role in ROLES)]:
+        claim(path, overwrite=overwrite)
+    pairs = (item for item in _items(footage, indexes) if isinstance(item, FramePair))
+    first = next(pairs)
+    for path, text in texts.items():
+        path.write_text(text, encoding="utf-8")
+    count = _write_pairs(chain([first], pairs), output, overwrite=overwrite)
+    color, mono = pixel_format(first.color.pixel_format), pixel_format(first.mono.pixel_format)
+    bits = max((form.bits for form in (mono, color) if form.bits not in (8, 16)), default=0)
+    flags = (
+        f" --bayer {color.layout}" * color.is_bayer + f" --bits {bits}" * bool(bits) + " --linear" * first.mono.linear
+    )
+    folders = shlex.join(str(output / role) for role in ROLES)
+    say(f"Wrote {count} pairs to {output}. Restore them with: duolux restore {folders}{flags} -o OUT")
+
+
+def _write_pairs(pairs: Iterable[FramePair], output: Path, *, overwrite: bool) -> int:
+    with ExitStack() as files:
+        tables, count = {}, 0
+        for role in ROLES:
+            FolderOutput(output / role, overwrite=overwrite).begin()
+            tables[role] = csv.writer(files.enter_context((output / role / "timestamps.csv").open("w", newline="")))
+            tables[role].writerow(["file", *_COLUMNS, "pixel_format"])
+        for pair in pairs:
+            count += 1
+            for role in ROLES:
+                frame, path = getattr(pair, role), frame_path(output / role, pair.index)
+                write_image(path, unpack(frame))
+                tables[role].writerow([path.name, *(getattr(frame, name) for name in _COLUMNS), frame.pixel_format])
+    return count

@@ -1,0 +1,75 @@
+"""What a replay restores, and how. Plain values, so that it can travel to another machine."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from capture.files.layout import Layout
+from capture.recording.playback import Playback
+from capture.recording.reader import Footage, open_recording
+from duolux.calibrating.store import parse_calibration
+from duolux.errors import UsageError
+from duolux.rigs.rigfile import RecordedRig
+from duolux.rigs.yamltext import parse
+from duolux.running.developer import Developer
+from duolux.running.job import Job
+from pipeline.upkeep import ROUND
+
+
+def lead_in(index: int, first: int) -> int:
+    """Where to start restoring for a resumed or shared-out range that begins at `index`, in a job from `first`.
+
+    A round earlier its history is full, and on a round's first frame its estimates are renewed when the job's were.
+    """
+    return first + max((index - first) // ROUND - 1, 0) * ROUND
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay:
+    path: Path
+    topics: tuple[str | None, str | None] = (None, None)
+    layout: Layout = field(default_factory=Layout)
+    preset: str = "best"
+    calibration: str | None = None  # the text of one that replaces the recorded one
+    options: dict[str, Any] = field(default_factory=dict)  # win over the recorded rig file's
+
+    def open(self) -> Footage:
+        return open_recording(self.path, self.topics, self.layout)
+
+    def job(self, footage: Footage, indexes: range, **manner: bool) -> Job:
+        """`manner` is that of `Playback`."""
+        playback = Playback(footage, indexes, **manner)
+        return Job(playback, self.developer(footage), playback=playback)
+
+    def developer(self, footage: Footage) -> Developer:
+        rig, calibration = footage.notes.get("rig"), self.calibration or footage.notes.get("calibration")
+        recorded = parse(rig, f"The rig file in {self.path}", RecordedRig).restore.options if rig else {}
+        return Developer(
+            self.preset,
+            parse_calibration(calibration, "The calibration") if calibration else None,
+            **recorded | self.layout.options | self.options,
+        )
+
+
+def choose_range(footage: Footage, start: str | None, end: str | None) -> range:
+    """`start` and `end` are pair numbers, or seconds with an s. The end is not included."""
+
+    def index(flag: str, text: str) -> int:
+        try:
+            return footage.index_at(float(text[:-1])) if text.lower().endswith("s") else int(text)
+        except (ValueError, OverflowError):
+            raise UsageError(
+                f"{flag} is {text!r}. Give a pair's number, such as 120, or seconds, such as 4.5s."
+            ) from None
+
+    whole = footage.indexes
+    if not whole:
+        raise UsageError(f"{footage.paths[0]} holds no whole pair. `duolux info` tells what it does hold.")
+    chosen = range(
+        max(index("--start", start or "0"), whole.start), min(index("--end", end or str(whole.stop)), whole.stop)
+    )
+    if not chosen:
+        raise UsageError(
+            f"That range holds no pair: they are numbered {whole.start} to {whole.stop - 1}. Change --start or --end."
+        )
+    return chosen

@@ -1,0 +1,46 @@
+"""Builds the cameras that a rig file describes."""
+
+from pathlib import Path
+
+from capture.camera import Camera
+from capture.drivers.settings import CameraSettings
+from capture.errors import CameraError
+from capture.frames import Role
+from capture.rig import Rig, Sync
+from duolux.rigs.rigfile import CameraConfig, RigConfig, beside
+
+NO_GENICAM = "GenICam cameras need the packages harvesters and genicam, for Linux or Windows on x86. Install them."
+
+
+def build_rig(config: RigConfig, path: Path, *, tidy: bool = False) -> Rig:
+    """`path` is the rig file's. The cameras open when the rig is read; `tidy` ones get their settings back after."""
+    start: list[int] = []
+    mono, color = _camera("mono", config.mono, path, start, tidy), _camera("color", config.color, path, start, tidy)
+    latency_ms: dict[Role, float] = {"mono": config.mono.latency_ms, "color": config.color.latency_ms}
+    return Rig(mono, color, Sync(**config.sync.model_dump()), latency_ms=latency_ms)
+
+
+def _camera(role: Role, config: CameraConfig, path: Path, start: list[int], tidy: bool) -> Camera:
+    values = config.model_dump(exclude={"driver", "latency_ms"})
+    if config.producer:
+        values["producer"] = beside(path, config.producer)
+    if config.device and not config.device.isdigit() and "://" not in config.device:
+        values["device"] = str(beside(path, config.device))
+    settings = CameraSettings(**values, tidy=tidy)
+    if config.driver == "genicam":
+        try:
+            from capture.drivers.genicam.camera import GenICamCamera
+        except ImportError as error:
+            raise CameraError(NO_GENICAM) from error
+        return GenICamCamera(settings)
+    if config.driver == "opencv":
+        from capture.drivers.opencv import OpenCVCamera
+
+        return OpenCVCamera(settings)
+    if config.driver == "files":
+        from capture.drivers.files import FolderCamera
+
+        return FolderCamera(role, settings, start)
+    from capture.drivers.simulated import SimulatedCamera
+
+    return SimulatedCamera(role, settings)

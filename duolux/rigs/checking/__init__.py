@@ -1,0 +1,1 @@
+"""`duolux check`: films with a rig for some seconds, and judges what it measures."""

@@ -1,0 +1,47 @@
+"""A rig at work: its cameras, exposure control, recorder and restoration."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from capture.autoexposure import AutoExposure, ExposureLimits
+from capture.text import read_text
+from duolux.calibrating.store import load_calibration
+from duolux.recordings.recorder import Recorder
+from duolux.rigs.assembly import build_rig
+from duolux.rigs.rigfile import RigConfig, beside
+from duolux.running.developer import Developer
+from duolux.running.job import Job
+
+
+def rig_job(
+    config: RigConfig,
+    path: Path | None,
+    *,
+    preset: str | None = None,
+    calibration: Path | None = None,
+    restore: bool = True,
+    record: Path | None = None,
+    overwrite: bool = False,
+    pre_roll: bool = True,
+    **options: Any,
+) -> Job:
+    """`path` is the rig file's, where there is one. The keywords win over the file; `options` go to the developer.
+
+    `pre_roll` is worth its memory only if a recording can be started later.
+    """
+    home = path or Path("rig.yaml")
+    calibration = calibration or (beside(home, config.calibration) if config.calibration else None)
+    known, developer = load_calibration(calibration), None
+    if restore and config.restore.enabled:
+        developer = Developer(preset or config.restore.preset, known, **config.restore.options | options)
+    rig = build_rig(config, home)
+    text = read_text(path) if path else yaml.safe_dump(config.model_dump(mode="json", exclude_unset=True))
+    notes = {"rig": text, "calibration": read_text(calibration) if calibration else ""}
+    recorder = Recorder(config.record, beside(home, config.record.folder), notes, known, pre_roll=pre_roll)
+    if record:
+        recorder.start(record, overwrite=overwrite, vital=True)
+    limits = ExposureLimits(**config.auto_exposure.model_dump(exclude={"enabled"}))
+    exposure = AutoExposure(rig, limits, enabled=config.auto_exposure.enabled)
+    return Job(rig, developer, rig=rig, rig_path=path, auto_exposure=exposure, recorder=recorder)

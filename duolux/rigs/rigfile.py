@@ -1,0 +1,180 @@
+"""The rig file: its keys, and how it is read and changed."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from capture.formats import FORMATS
+from capture.text import read_text
+from duolux.outputs.guard import whole_file
+from duolux.rigs.yamltext import key_name, parse, set_value, swap_sections
+from pipeline.limits import MOST_SIDE
+from pipeline.options import Direction, Preset
+
+RIG_VERSION = 1
+OPENCV_FORMATS = ("MJPG", "YUYV", "GREY", "Y16")
+
+Word = BeforeValidator(lambda value: key_name(value) if isinstance(value, str) else value)
+Positive = Annotated[float, Field(gt=0)]
+Triple = tuple[Positive, Positive, Positive]
+Row = tuple[float, float, float]
+Share = Annotated[float, Field(ge=0, lt=1)]
+
+_DRIVER_KEYS = {
+    "genicam": {
+        "producer",
+        "serial",
+        "trigger_line",
+        "output_line",
+        "trigger_edge",
+        "nodes",
+        "pixel_format",
+        "width",
+        "height",
+        "exposure_us",
+        "gain_db",
+        "linear",
+    },
+    "opencv": {"device", "pixel_format", "width", "height", "exposure_us", "gain_db", "linear"},
+    "files": {"device", "linear"},
+    "simulated": {"exposure_us", "gain_db"},
+}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class CameraConfig(Section):
+    driver: Annotated[Literal["genicam", "opencv", "files", "simulated"], Word]
+    producer: str | None = None
+    serial: str | None = None
+    device: str | None = None
+    pixel_format: str | None = None
+    width: Annotated[int, Field(gt=0, le=MOST_SIDE)] | None = None
+    height: Annotated[int, Field(gt=0, le=MOST_SIDE)] | None = None
+    exposure_us: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    gain_db: Annotated[float, Field(ge=-100, le=10_000)] | None = None
+    linear: bool | None = None
+    latency_ms: Annotated[float, Field(ge=0, le=10_000)] = 0
+    trigger_line: str | None = None
+    output_line: str | None = None
+    trigger_edge: Annotated[Literal["rising", "falling"], Word] | None = None
+    nodes: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _suits_driver(self) -> Self:
+        if foreign := sorted(self.model_fields_set - _DRIVER_KEYS[self.driver] - {"driver", "latency_ms"}):
+            raise ValueError(f"the {self.driver} driver has no {foreign[0]}; remove it")
+        if self.driver in ("opencv", "files") and self.device is None:
+            raise ValueError(f"the {self.driver} driver needs a device; add it")
+        known = OPENCV_FORMATS if self.driver == "opencv" else [form.name for form in FORMATS.values()]
+        if self.pixel_format and self.pixel_format.lower() not in map(str.lower, known):
+            examples = ", ".join(OPENCV_FORMATS) if self.driver == "opencv" else "a name like Mono12p, BayerRG8 or RGB8"
+            raise ValueError(f"the pixel_format {self.pixel_format} is not supported; use {examples}")
+        return self
+
+
+class SyncConfig(Section):
+    trigger: Annotated[Literal["free", "software", "hardware"], Word] = "free"
+    fps: Annotated[float, Field(ge=0.001, le=2000)] | None = None
+    leader: Annotated[Literal["mono", "color"], Word] | None = None
+    max_skew_ms: Annotated[float, Field(gt=0, le=1e6)] | None = None
+
+    @model_validator(mode="after")
+    def _leader_needs_wire(self) -> Self:
+        if self.leader and self.trigger != "hardware":
+            raise ValueError("a leader needs `trigger: hardware`")
+        return self
+
+
+class AutoExposureConfig(Section):
+    enabled: bool = True
+    target: Annotated[float, Field(gt=0, lt=1)] = 0.18
+    max_exposure_us: Positive = 33_000
+    max_gain_db: float = 24
+
+
+class RestoreConfig(Section):
+    enabled: bool = True
+    preset: Annotated[Preset, Word] = "live"
+    direction: Annotated[Direction, Word] | None = None
+    disparity: tuple[float, float] | None = None
+    gain: Positive | None = None
+    response: Triple | None = None
+    black_level: tuple[Share, Share] | None = None
+    white_balance: Annotated[Literal["auto", "off"], Word] | Triple | None = None
+    color_matrix: tuple[Row, Row, Row] | None = None
+    tone: Annotated[Literal["auto", "srgb", "linear"], Word] | None = None
+    temporal: bool | None = None
+    denoise: bool | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """For the restorer."""
+        return self.model_dump(exclude={"enabled", "preset"}, exclude_none=True)
+
+
+class RecordConfig(Section):
+    folder: str = "."
+    split_mb: Positive | None = 4000
+    split_minutes: Positive | None = None
+    pre_roll_s: Annotated[float, Field(ge=0, le=60)] = 3
+
+
+class RigConfig(Section):
+    version: int = RIG_VERSION
+    mono: CameraConfig
+    color: CameraConfig
+    sync: SyncConfig = SyncConfig()
+    auto_exposure: AutoExposureConfig = AutoExposureConfig(enabled=False)
+    restore: RestoreConfig = RestoreConfig()
+    record: RecordConfig = RecordConfig()
+    calibration: str | None = None
+
+    @model_validator(mode="after")
+    def _two_cameras(self) -> Self:
+        first, second = (
+            (camera.driver, camera.producer, camera.serial, camera.device) for camera in (self.mono, self.color)
+        )
+        if first == second and self.mono.driver != "simulated":
+            raise ValueError("mono and color name the same camera; give each its own serial or device")
+        return self
+
+
+class RecordedRig(BaseModel):
+    """What a replay needs of the rig file in a recording."""
+
+    version: int = RIG_VERSION
+    restore: RestoreConfig = RestoreConfig()
+
+
+def load_rig(path: Path) -> RigConfig:
+    return parse(read_text(path), path, RigConfig)
+
+
+def beside(rig_path: Path, text: str) -> Path:
+    """A path from a rig file, which is relative to that file and may use either slash."""
+    return rig_path.parent / os.path.expanduser(text.replace("\\", "/"))
+
+
+def save_changes(path: Path, changes: Mapping[tuple[str, str], Any], *, swap: bool = False) -> None:
+    """Set values by (section, key), then `swap` the two cameras, keeping the comments.
+
+    A result that would not load is not written.
+    """
+    text = read_text(path)
+    for (section, key), value in changes.items():
+        text = set_value(text, section, key, value if isinstance(value, str) else json.dumps(value))
+    if swap:
+        if leader := parse(text, path, RigConfig).sync.leader:  # the wire stays where it is
+            text = set_value(text, "sync", "leader", "color" if leader == "mono" else "mono")
+        text = swap_sections(text, "mono", "color")
+    parse(text, path, RigConfig)
+    with whole_file(path.resolve()) as partial:
+        partial.write_text(text, encoding="utf-8")
+        partial.chmod(path.stat().st_mode)

@@ -1,0 +1,136 @@
+"""YAML as people write it: every value is text until a schema says otherwise, and errors name their line."""
+
+import difflib
+import re
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from calibration.limits import MOST_DEPTH, MOST_VALUES
+from capture.passwords import redacted
+from duolux.errors import UsageError
+
+Model = TypeVar("Model", bound=BaseModel)
+_QUOTED_BACKSLASHES = re.compile(r'(?<=: )"([^"\'\n]*\\[^"\'\n]*)"')
+_VERBATIM = "nodes"  # its keys are the camera's, and keep their letter case
+
+
+def compose(text: str, path: Path | str) -> yaml.Node | None:
+    # "C:\new" means a Windows path, not a line break. Single quotes keep every position in the text.
+    text = _QUOTED_BACKSLASHES.sub(r"'\1'", text)
+    try:
+        return yaml.compose(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or "it is not YAML"
+        line = f", line {mark.line + 1}" if mark else ""
+        raise UsageError(f"{path}{line}: {problem}. Write `key: value` lines, and indent with spaces.") from None
+
+
+def key_name(text: str) -> str:
+    return text.strip().lower().replace("-", "_").replace("colour", "color")
+
+
+def parse(text: str, path: Path | str, schema: type[Model]) -> Model:
+    lines: dict[tuple, int] = {}
+
+    def plain(node: yaml.Node, where: tuple) -> Any:
+        lines.setdefault(where, node.start_mark.line + 1)
+        if len(lines) > MOST_VALUES or len(where) > MOST_DEPTH:
+            raise UsageError(f"{path} is too large or too deeply nested. Check that it is the right file.")
+        if isinstance(node, yaml.SequenceNode):
+            return [plain(item, (*where, index)) for index, item in enumerate(node.value)]
+        if isinstance(node, yaml.ScalarNode):
+            return None if not node.style and node.value.lower() in ("", "~", "null") else node.value.strip()
+        mapping: dict[str, Any] = {}
+        for key, value in node.value:
+            name = str(key.value) if where[-1:] == (_VERBATIM,) else key_name(str(key.value))
+            if name in mapping:
+                raise UsageError(f"{path}, line {key.start_mark.line + 1}: {name} is given twice. Remove one.")
+            lines[*where, name] = key.start_mark.line + 1
+            mapping[name] = plain(value, (*where, name))
+        return {name: value for name, value in mapping.items() if value is not None}
+
+    root = compose(text, path)
+    if not isinstance(root, yaml.MappingNode):
+        raise UsageError(f"{path} holds no `key: value` lines. Check that it is the right file.")
+    values, known = plain(root, ()), schema.model_fields["version"].default
+    if (version := str(values.get("version", known))).isdecimal() and int(version[:9]) != known:
+        raise UsageError(
+            f"{path}, line {lines['version',]}: this is version {version}, and duolux reads {known}; upgrade it."
+        )
+    try:
+        return schema.model_validate(values)
+    except ValidationError as invalid:
+        error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        where = error["loc"]
+        while where not in lines:
+            where = where[:-1]
+        raise UsageError(f"{path}, line {lines[where]}: {redacted(_explain(error, where, schema))}") from None
+
+
+def _explain(error: Any, where: tuple, schema: Any) -> str:
+    key = ".".join(map(str, where))
+    if error["type"] == "extra_forbidden":
+        for part in (part for part in where[:-1] if isinstance(part, str)):
+            annotation = schema.model_fields[part].annotation
+            schema = next(kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields"))
+        nearest = difflib.get_close_matches(where[-1], schema.model_fields, 1, 0)[0]
+        return f"unknown key {key}. The nearest valid key is {nearest}."
+    if error["type"] == "missing":
+        return f"{'.'.join(map(str, error['loc']))} is missing. Add it."
+    reason = error["msg"].removeprefix("Value error, ").replace("Input", "it").split(", unable")[0].rstrip(".")
+    if error["type"] == "model_type":
+        reason = "it should be a section of indented `key: value` lines"
+    return (
+        f"{key or 'the file'}: {reason}."
+        if isinstance(error["input"], dict)
+        else f"{key} is {error['input']!r}, but {reason}."
+    )
+
+
+def set_value(text: str, section: str, key: str, value: str) -> str:
+    """The text with one value changed or added, and every comment kept."""
+    root = compose(text, "The rig file")
+    sections = {key_name(name.value): (name, node) for name, node in (root.value if root else [])}
+    if section not in sections:
+        return f"{text.rstrip()}\n{section}:\n  {key}: {value}\n"
+    name, node = sections[section]
+    if not isinstance(node, yaml.MappingNode):
+        return f"{text[: name.end_mark.index]}:\n  {key}: {value}{text[node.end_mark.index :]}"
+    for name, old in node.value:
+        if key_name(name.value) == key:
+            trailing = (
+                "\n" + " " * old.end_mark.column
+                if old.end_mark.line > name.start_mark.line and not getattr(old, "flow_style", True)
+                else ""
+            )
+            return f"{text[: name.end_mark.index]}: {value}{trailing}{text[old.end_mark.index :]}"
+    if node.flow_style:
+        return f"{text[: node.start_mark.index + 1]}{key}: {value}, {text[node.start_mark.index + 1 :]}"
+    first = node.value[0][0].start_mark
+    return f"{text[: first.index]}{key}: {value}\n{' ' * first.column}{text[first.index :]}"
+
+
+def set_section(text: str, section: str, written: str) -> str:
+    """The text with a top-level key and all that is under it replaced by `written`, or with that added."""
+    root = compose(text, "The file")
+    starts = [name.start_mark.index for name, _ in root.value] if root else []
+    for index, (name, _) in enumerate(root.value if root else []):
+        if key_name(name.value) == section:
+            old = text[starts[index] : [*starts, len(text)][index + 1]]
+            comments = re.search(r"(?m)(^(#.*)?\n)*\Z", old)  # they belong to the next section
+            return (
+                text[: starts[index]] + written + text[starts[index] + (comments.start() if comments else len(old)) :]
+            )
+    return f"{text.rstrip()}\n{written}"
+
+
+def swap_sections(text: str, first: str, second: str) -> str:
+    """The text with the names of two top-level keys exchanged."""
+    root = compose(text, "The file")
+    for name, _ in root.value[::-1] if root else []:
+        if other := {first: second, second: first}.get(key_name(name.value)):
+            text = text[: name.start_mark.index] + other + text[name.end_mark.index :]
+    return text

@@ -1,0 +1,1 @@
+"""A run: the loop, what steers it, and the account that it gives."""

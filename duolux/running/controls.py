@@ -1,0 +1,177 @@
+"""What the operator can change, and the state of it. No request names a path."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from threading import Lock
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from capture.frames import ROLES
+from duolux.errors import UsageError
+from duolux.outputs.guard import make_folder, stamped
+from duolux.outputs.images import write_image
+from duolux.rigs.rigfile import save_changes
+from duolux.running.job import Job
+from pipeline.options import Preset, Triple
+
+if TYPE_CHECKING:
+    from duolux.running.developer import Developer
+
+Part = TypeVar("Part")
+Gain = Annotated[float, Field(ge=0.05, le=20)]
+Decibels = Annotated[float, Field(ge=-100, le=100)]
+
+
+class Change(BaseModel):
+    """One request. Whatever it leaves out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    exposure_us: Annotated[float, Field(gt=0, le=1e8)] | None = None  # for both cameras, so that motion matches
+    mono_gain_db: Decibels | None = None
+    color_gain_db: Decibels | None = None
+    auto_exposure: bool | None = None
+    white_balance: Literal["auto", "off"] | tuple[Gain, Gain, Gain] | None = None
+    preset: Preset | None = None
+    record: bool | None = None
+    snapshot: bool = False
+    save: bool = False
+    paused: bool | None = None
+    step: Literal[-1, 1] | None = None
+    seek: Annotated[int, Field(ge=0)] | None = None
+
+
+class ChangeKeywords(TypedDict, total=False):
+    """The same, for an editor to complete."""
+
+    exposure_us: float
+    mono_gain_db: float
+    color_gain_db: float
+    auto_exposure: bool
+    white_balance: Literal["auto", "off"] | Triple
+    preset: Preset
+    record: bool
+    snapshot: bool
+    save: bool
+    paused: bool
+    step: Literal[-1, 1]
+    seek: int
+
+
+def explain_invalid(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return f"{first['loc'][0] if first['loc'] else 'The request'}: {first['msg']}."
+
+
+def checked_change(values: Mapping[str, Any]) -> Change:
+    try:
+        return Change.model_validate(values)
+    except ValidationError as error:
+        raise UsageError(f"{explain_invalid(error)} The keys are {', '.join(Change.model_fields)}.") from None
+
+
+def _needs(part: Part | None, what: str) -> Part:
+    if not part:
+        raise UsageError(f"This run has no {what}.")
+    return part
+
+
+class Controls:
+    def __init__(self, job: Job) -> None:
+        self._job, self._lock = job, Lock()
+        self._unsaved: dict[tuple[str, str], Any] = {}
+
+    def state(self) -> dict[str, Any]:
+        """A part that the run lacks is None."""
+        rig, playback, look = self._job.rig, self._job.playback, self._look and self._look.restorer.options
+        return {
+            "cameras": rig
+            and {
+                role: {"name": feed.camera.name, "connected": feed.connected} | asdict(feed.camera.exposure)
+                for role, feed in rig.feeds.items()
+            },
+            "auto_exposure": self._job.auto_exposure and self._job.auto_exposure.enabled,
+            "look": look
+            and {"white_balance": look.white_balance, "linear": look.linear not in (False, (False, False))},
+            "recording": self._job.recorder and self._job.recorder.status(),
+            "playback": playback
+            and {
+                "paused": playback.paused,
+                "position": playback.position,
+                "first": playback.indexes.start,
+                "last": playback.indexes.stop - 1,
+                "seekable": playback.seekable,
+            },
+            "guide": self._job.guide and self._job.guide.status(),
+            "unsaved": bool(self._unsaved) if self._job.rig_path else None,
+        }
+
+    def apply(self, change: Change) -> list[str]:
+        """Returns what the operator should be told."""
+        with self._lock:
+            messages = self._expose(change)
+            self._restyle(change)
+            self._play(change)
+            if change.record is not None:
+                recorder = _needs(self._job.recorder, "recorder")
+                recorder.start() if change.record else recorder.stop()
+            if change.snapshot:
+                messages.append(f"Saved {self._snapshot()}")
+            if change.save:
+                save_changes(path := _needs(self._job.rig_path, "rig file"), self._unsaved)
+                self._unsaved.clear()
+                messages.append(f"Saved the changes to {path.name}")
+            return messages
+
+    @property
+    def _look(self) -> "Developer | None":
+        """A replay that writes an output keeps one look from start to end."""
+        return None if self._job.playback and not self._job.playback.seekable else self._job.developer
+
+    def _expose(self, change: Change) -> list[str]:
+        gains = {role: getattr(change, f"{role}_gain_db") for role in ROLES}
+        by_hand = change.exposure_us is not None or any(gain is not None for gain in gains.values())
+        if not by_hand and change.auto_exposure is None:
+            return []
+        rig, warnings = _needs(self._job.rig, "cameras"), []
+        if self._job.auto_exposure:
+            self._job.auto_exposure.switch(bool(change.auto_exposure))
+            self._unsaved["auto_exposure", "enabled"] = bool(change.auto_exposure)
+        for role in ROLES:
+            if change.exposure_us is not None or gains[role] is not None:
+                warnings += rig.expose(role, change.exposure_us, gains[role])
+            for name in ("exposure_us", "gain_db"):
+                if (value := getattr(rig.exposure(role), name)) is not None:
+                    self._unsaved[role, name] = round(value, 2)
+        return warnings
+
+    def _restyle(self, change: Change) -> None:
+        if change.preset:
+            _needs(self._look, "restoration to change").set_preset(change.preset)
+            self._unsaved["restore", "preset"] = change.preset
+        if change.white_balance:
+            _needs(self._look, "restoration to change").configure(white_balance=change.white_balance)
+            self._unsaved["restore", "white_balance"] = change.white_balance
+        if (change.preset or change.white_balance) and self._job.playback and self._job.playback.paused:
+            self._job.playback.seek(self._job.playback.position)
+
+    def _play(self, change: Change) -> None:
+        if change.paused is change.step is change.seek is None:
+            return
+        playback = _needs(self._job.playback, "recording to play")
+        if change.seek is not None or change.step == -1:
+            _needs(playback.seekable, "way back, since it writes every frame in order")
+            playback.pause(playback.paused or change.step == -1)
+            playback.seek(playback.position - 1 if change.seek is None else change.seek)
+        elif change.step:
+            playback.step()
+        if change.paused is not None:
+            playback.pause(change.paused)
+
+    def _snapshot(self) -> str:
+        rgb = _needs(self._job.newest.restored, "restored frame").picture
+        make_folder(folder := self._job.recorder.folder if self._job.recorder else Path())
+        write_image(path := stamped(folder / "duolux-{time}.png"), rgb)
+        return path.name

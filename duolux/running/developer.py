@@ -1,0 +1,117 @@
+"""From a pair of raw frames to a restored one: decoding, the calibration, and the restorer."""
+
+from typing import Any
+
+import numpy as np
+
+from calibration.model import Calibration
+from capture.errors import SourceError
+from capture.frames import ROLES, Event, FramePair
+from capture.pixels import decode, is_colorful, looks_like_mosaic
+from duolux.calibrating.applied import CalibratedRig
+from duolux.running.protocols import Restored
+from pipeline.restorer import UNMATCHED, Estimates, Restorer
+
+_KNOCK_PX = 1.5
+
+
+class _Quiet(Restorer):
+    def _warn(self, text: str) -> None:
+        """A developer gives the same news as an event."""
+
+
+class Developer:
+    """`options` go to the restorer, and win over the calibration and over what the frames say of themselves."""
+
+    def __init__(
+        self, preset: str, calibration: Calibration | None = None, *, undistort: bool = False, **options: Any
+    ) -> None:
+        self.restorer: Restorer = _Quiet(preset, **options)
+        self._calibration, self._undistort = calibration or Calibration(), undistort
+        self._given, self._applied = options, dict[str, Any]()
+        self._rig: CalibratedRig | None = None
+        self._told_drift_px, self._matched = 0.0, True
+        self._told_bits: set[int] = set()
+        self._news: list[Event] = []
+
+    def set_preset(self, preset: str) -> None:
+        self.restorer = _Quiet(preset, **self._applied | self._given)
+
+    def configure(self, **options: Any) -> None:
+        self.restorer.configure(**options)
+        self._given = self._given | options
+
+    def scale_color(self, scale: float) -> None:
+        self.restorer.color_scale = scale
+
+    def pending(self) -> list[Event]:
+        return [self._news.pop(0) for _ in range(len(self._news))]
+
+    def develop(self, pair: FramePair) -> Restored:
+        if self._given.get("linear"):
+            pair = pair.as_linear()
+        if self._rig is None or not self._rig.fits(pair):
+            self._check_roles(decode(pair.mono), decode(pair.color))
+            self._rig = CalibratedRig(self._calibration, pair, undistort=self._undistort)
+            self._news += [Event("warning", warning) for warning in self._rig.warnings]
+        mono, color = (self._rig.corrections[role].decode(getattr(pair, role)) for role in ROLES)
+        options = self._rig.options(pair)
+        if changed := {
+            name: value
+            for name, value in options.items()
+            if name not in self._given and not _same(value, self._applied.get(name))
+        }:
+            self.restorer.configure(**changed)
+        self._applied = options
+        restorer = self.restorer  # the console may change the preset meanwhile
+        rgb, estimates = self._rig.finish(restorer.restore(mono, color)), restorer.estimates
+        self._report(estimates)
+        self._report_depth(estimates.bits)
+        bits = restorer.options.result_top(2 ** estimates.bits[0] - 1).bit_length()
+        return Restored(pair, rgb, estimates, restorer.options.matrix, restorer.confidence(), bits)
+
+    def _report_depth(self, bits: tuple[int, int]) -> None:
+        if (guessed := {count for count in bits if count not in (8, 16)}) - self._told_bits:
+            self._told_bits |= guessed
+            depths = " and ".join(map(str, sorted(guessed)))
+            text = f"The 16-bit frames seem to hold {depths} bits, and are read so. If they hold more, give --bits."
+            self._news.append(Event("notice", text))
+
+    def _report(self, estimates: Estimates) -> None:
+        if estimates.matched != self._matched:
+            self._matched = estimates.matched
+            self._news.append(
+                Event("notice", "The cameras match again.", topic="match")
+                if self._matched
+                else Event("warning", UNMATCHED, topic="match")
+            )
+        drift_px, slack_px = estimates.drift_px, self._rig.mapping.slack_px if self._rig and self._rig.mapping else 0
+        if self._matched and abs(drift_px - self._told_drift_px) > max(_KNOCK_PX + slack_px, 0.3 * self._told_drift_px):
+            self._told_drift_px = drift_px
+            advice = (
+                "It is corrected from the pictures; tighten the mount, and calibrate again if you use a calibration."
+            )
+            self._news.append(
+                Event("warning", f"The rig is {drift_px:.1f} pixels out of its alignment. {advice}", topic="drift")
+            )
+
+    def _check_roles(self, mono: np.ndarray, color: np.ndarray) -> None:
+        if is_colorful(mono) and not is_colorful(color):
+            raise SourceError(
+                "The mono frames have colour and the colour frames have none. Swap the two: mono comes first."
+            )
+        if color.ndim == 2:
+            raise SourceError(
+                "The colour frames have one channel. Swap the two if mono is not first, or give --bayer for a mosaic."
+            )
+        if not is_colorful(color) and looks_like_mosaic(color[..., 1]):
+            raise SourceError("The colour frames are a mosaic stored as grey. Give its order, as in --bayer RGGB.")
+        if np.ptp(color) and (color[::7, ::7, :1] == color[::7, ::7]).all():
+            text = "The colour frames have no colour, so the result is grey. Check that they are the colour camera's."
+            self._news.append(Event("warning", text))
+        if is_colorful(mono):
+            self._news.append(Event("warning", "The mono frames have colour too. Their brightness alone is used."))
+
+
+def _same(first: Any, second: Any) -> bool:
+    return first is second or (not isinstance(first, np.ndarray) and first == second)

@@ -1,0 +1,121 @@
+"""Runs a job as the commands do: with outputs, the console, signals, messages on the terminal, and a report."""
+
+import errno
+import gc
+import logging
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from duolux.errors import RunError, UsageError
+from duolux.outputs import open_output
+from duolux.outputs.folder import FolderOutput
+from duolux.running.job import Job
+from duolux.running.loop import NO_PAIRS, Loop
+from duolux.running.plan import Plan
+from duolux.running.progress import Display, compiling, summary
+from duolux.running.protocols import Sink
+from duolux.running.report import run_report, write_report
+from duolux.running.terminal import log, printable, say, screen
+from duolux.running.warming import warm
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def run_in_foreground(job: Job, plan: Plan, *, sinks: Sequence[Sink] = ()) -> None:
+    """To the source's end, a limit or a signal. Closes every tap and sink."""
+    loop = Loop(job, frames=plan.frames, duration_s=plan.duration_s)
+    try:
+        _prepare(loop, plan, sinks)
+    except BaseException:
+        loop.close()
+        raise
+    with _logging_to(plan.log):
+        try:
+            _run(loop, plan)
+        except Exception as error:
+            log.error(printable(str(error)))
+            _conclude(loop, plan, ended="failed")
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
+                raise RunError(
+                    f"The run stopped for lack of room ({error.strerror}). "
+                    "What was written is intact; free some space, or write to another disk."
+                ) from error
+            raise
+        _conclude(loop, plan, ended="stopped" if loop.stop.is_set() else "finished")
+    if loop.stop.is_set() and not (job.source.live or plan.preview):
+        raise KeyboardInterrupt  # the job is not done, and a script must not go on as if it were
+
+
+def _prepare(loop: Loop, plan: Plan, sinks: Sequence[Sink]) -> None:
+    job = loop.job
+    if plan.outputs and job.developer is None:
+        raise UsageError("--output needs restoration, which is off. Drop one of the two.")
+    plan.check()
+    for target in plan.outputs:
+        loop.attach(open_output(target, plan, job.source, loop.stop))
+    for sink in sinks:
+        loop.attach(sink)
+    warm(job, any_preset=plan.preview, progress=compiling)
+    if plan.preview:
+        from duolux.console import Console
+
+        loop.attach(console := Console(job, loop.status, loop.load, host=plan.host, port=plan.port))
+        console.start()
+        screen.print(console.announcement)  # not logged: it may hold the token
+
+
+def _run(loop: Loop, plan: Plan) -> None:
+    source = loop.job.source
+    total = min(filter(None, [plan.frames, source.length]), default=None)
+    gc.freeze()  # what is loaded by now stays; `main` had put collection off until here
+    gc.set_threshold(1000)
+    log.info("Started.")
+    with signals_set(loop.stop), Display(loop, total) as display:
+        status = loop.run(display.tick)
+    if loop.stop.is_set() or loop.was_cut_short:
+        return
+    if source.live and not status.pairs:
+        raise RunError(NO_PAIRS)
+    for sink in loop.sinks:
+        if isinstance(sink, FolderOutput):
+            sink.finish()
+
+
+def _conclude(loop: Loop, plan: Plan, *, ended: str) -> None:
+    status = loop.status()
+    if status.pairs:
+        say(("Stopped. " if ended == "stopped" else "") + summary(status, live=loop.job.source.live))
+    for path in plan.files if status.restored else []:
+        say(f"Wrote {path}")
+    if plan.report:
+        write_report(plan.report, run_report(status, ended=ended) | loop.facts())
+
+
+@contextmanager
+def signals_set(stop: threading.Event) -> Iterator[None]:
+    """Turn Ctrl-C, SIGTERM, a closed terminal and Windows' Ctrl-Break into an orderly stop."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # Under nohup, a closed terminal is meant to change nothing.
+    numbers = [number for number in numbers if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _logging_to(path: Path | None) -> Iterator[None]:
+    handler = logging.FileHandler(path, encoding="utf-8") if path else logging.NullHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        handler.close()

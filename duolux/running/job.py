@@ -1,0 +1,36 @@
+"""A source with all that works on it. The commands and `duolux.open` run the same jobs."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from capture.frames import Source
+from duolux.running.newest import Newest
+from duolux.running.protocols import Tap
+
+if TYPE_CHECKING:
+    from capture.autoexposure import AutoExposure
+    from capture.recording.playback import Playback
+    from capture.rig import Rig
+    from duolux.calibrating.steps.guide import Guide
+    from duolux.recordings.recorder import Recorder
+    from duolux.running.developer import Developer
+
+
+@dataclass(frozen=True)
+class Job:
+    """What it lacks is None. Without a `developer`, nothing is restored."""
+
+    source: Source
+    developer: "Developer | None"
+    rig: "Rig | None" = None
+    rig_path: Path | None = None
+    auto_exposure: "AutoExposure | None" = None
+    recorder: "Recorder | None" = None
+    playback: "Playback | None" = None
+    guide: "Guide | None" = None
+    newest: Newest = field(default_factory=Newest)
+
+    @property
+    def taps(self) -> list[Tap]:
+        return [tap for tap in (self.recorder, self.auto_exposure, self.guide, self.newest) if tap]

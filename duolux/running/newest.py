@@ -1,0 +1,35 @@
+"""The newest pair and restored frame of a run, for whoever cares to look."""
+
+from collections.abc import Callable
+
+from capture.frames import Event, FramePair
+from duolux.running.protocols import Restored
+
+
+class Newest:
+    """A tap and a sink."""
+
+    def __init__(self) -> None:
+        self.pair: FramePair | None = None
+        self.restored: Restored | None = None
+        self._listeners: list[Callable[[], None]] = []
+
+    def listen(self, listener: Callable[[], None]) -> None:
+        """It is called on the loop's threads after each change, and must not block."""
+        self._listeners.append(listener)
+
+    def offer(self, item: FramePair | Event) -> None:
+        if isinstance(item, FramePair):
+            self.pair = item
+            self._tell()
+
+    def write(self, restored: Restored) -> None:
+        self.restored = restored
+        self._tell()
+
+    def close(self) -> None:
+        self._listeners = []
+
+    def _tell(self) -> None:
+        for listener in self._listeners:
+            listener()

@@ -1,0 +1,43 @@
+"""How one run is to go, whatever its source."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from duolux.errors import UsageError
+from duolux.outputs.guard import claim, claim_output, refuse_clashes
+from duolux.outputs.targets import Target
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    outputs: tuple[Target, ...] = ()
+    overwrite: bool = False
+    frames: int | None = None  # stop after this many restored frames, or pairs where restoration is off
+    duration_s: float | None = None
+    report: Path | None = None
+    log: Path | None = None
+    preview: bool = False  # serve the console
+    host: str = "127.0.0.1"
+    port: int | None = None
+    identity: str | None = None  # of the work, so that the same work can resume in a folder
+    inputs: tuple[Path, ...] = ()  # never written to, even with `overwrite`
+
+    @property
+    def files(self) -> list[Path]:
+        """The outputs on disk."""
+        return [output for output in self.outputs if isinstance(output, Path)]
+
+    def check(self, *more: Path | None) -> None:
+        """Refuse what would fail later, or lose a file. `more` are further files that the run will write."""
+        if self.duration_s is not None and not 0 < self.duration_s < math.inf:
+            raise UsageError(f"--duration is {self.duration_s:g}. Give a number of seconds above 0.")
+        refuse_clashes([path for path in (*self.files, self.report, self.log, *more) if path], self.inputs)
+        if len(set(self.outputs)) < len(self.outputs):
+            raise UsageError("An output is named twice. Give each once.")
+        for path in self.files:
+            claim_output(path, overwrite=self.overwrite, job=self.identity)
+        if self.report:
+            claim(self.report, overwrite=self.overwrite)
+        if self.log:
+            claim(self.log, overwrite=True)  # a log is appended to

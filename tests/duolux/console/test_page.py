@@ -1,0 +1,200 @@
+"""The console over real HTTP on loopback, and in a real browser."""
+
+import re
+import shutil
+import socket
+from contextlib import closing, contextmanager
+
+import cv2
+import httpx
+import numpy as np
+import pytest
+
+from capture.drivers.simulated import SENSITIVITY
+from capture.frames import Event, FramePair
+from capture.pixels import frame_from_array
+from capture.recording.reader import open_recording
+from capture.recording.writer import RecordingWriter
+from duolux.console import Console
+from duolux.console.views import Framing, Views, measure
+from duolux.rigs.rigfile import load_rig
+from duolux.running.developer import Developer
+from duolux.running.job import Job
+from duolux.running.status import Status, Tally
+from tests.processes import SIMULATED, served, wait_for
+from tests.scenes import grey, load, panning_pair, psnr, shifted
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@contextmanager
+def idle_console(host="127.0.0.1"):
+    with closing(Console(Job(None, None), Status, float, host=host, port=0)) as console:
+        console.start()
+        with httpx.Client(base_url=console.address.partition("?")[0], trust_env=False) as client:
+            yield console, client
+
+
+def test_other_sites_and_bad_requests_are_refused():
+    with idle_console() as (_, client):
+        assert client.get("/api/status").json()["pairs"] == 0
+        assert client.post("/api/control", json={}).status_code == 200
+        assert client.post("/api/control", json={}, headers={"origin": "http://example.test"}).status_code == 403
+        assert client.get("/api/status", headers={"host": "example.test"}).status_code == 403
+        assert client.post("/api/control", content="{}", headers={"content-type": "text/plain"}).status_code == 415
+        assert client.post("/api/control", json={"preset": "x" * 5000}).status_code == 413
+        assert client.post("/api/control", json={"record": True, "path": "a.mcap"}).status_code == 400
+        assert client.post("/api/control", json={"record": True}).text == "This run has no recorder."
+        assert client.get("/api/frame.jpg?width=99999").status_code == 400
+        assert client.get("/%2e%2e/routes.py").status_code == 404
+
+
+def test_any_other_address_needs_the_token():
+    with idle_console("127.0.0.2") as (console, client):
+        assert "█" in console.announcement
+        assert [client.get(path).status_code for path in ("/", "/api/status", "/?token=é")] == [401] * 3
+        assert client.get(console.address).status_code == 200
+        assert client.get("/api/status").status_code == 200  # by the cookie
+
+
+def test_the_meters_tell_blur_and_clipping():
+    frame = panning_pair(0)[0].mono
+    sharp = measure(frame)["focus"]
+    frame.data[:] = cv2.GaussianBlur(frame.data, (0, 0), 3)
+    assert measure(frame)["focus"] < 0.6 * sharp
+    frame.data[:24] = 255
+    assert measure(frame)["white"] == pytest.approx(0.25)
+
+
+def test_viewers_that_never_read_do_not_hold_up_the_run(tmp_path):
+    def restored():
+        return httpx.get(f"{address}api/status", trust_env=False).json()["restored"]
+
+    with (
+        served("demo", "--duration", 300, cwd=tmp_path) as address,
+        socket.create_connection(("127.0.0.1", httpx.URL(address).port)) as stalled,
+    ):
+        stalled.sendall(b"GET /api/frame.jpg HTTP/1.1\r\nHost: localhost\r\n\r\n" * 500)
+        before = restored()
+        assert wait_for(lambda: restored() > before + 60)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        page, errors = context.new_page(), []
+        page.set_default_timeout(90_000)
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+    assert not errors
+
+
+@pytest.mark.parametrize("size", [(1280, 800), (375, 667)], ids=["desktop", "phone"])
+def test_the_demo_shows_every_view_by_keyboard(page, tmp_path, size):
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    with served("demo", "--duration", 300, cwd=tmp_path) as address:
+        page.goto(address)
+        page.wait_for_selector("#picture[data-shown=restored]")
+        page.wait_for_selector("#health dt:text('Latency')")
+        for key, view in zip("23541", ("mono", "color", "confidence", "wipe", "restored"), strict=True):
+            page.keyboard.press(key)
+            page.wait_for_selector(f"#picture[data-shown={view}]")
+            page.screenshot(path=tmp_path / f"{view}.png", full_page=True)
+        page.locator("#picture").screenshot(path=tmp_path / "picture.png")
+        picture = load(tmp_path / "picture.png").astype(int)
+        assert (picture[..., 0] > picture[..., 1] + 60).mean() > 0.02  # the red motorcycle
+        page.click("#picture")
+        page.wait_for_selector("#picture.zoomed")
+        assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
+
+
+def test_a_rig_is_exposed_recorded_and_saved_and_the_page_reconnects(page, tmp_path):
+    rig = shutil.copy(SIMULATED, tmp_path / f"{MARKUP}.yaml")
+    with served("run", rig) as address:
+        page.goto(address)
+        page.wait_for_selector("#picture[data-shown=restored]")
+        page.fill("#exposure", "12.5")
+        page.keyboard.press("Enter")
+        wait_for(lambda: float(page.input_value("#red") or 1) != 1)  # the picture can come before the first estimates
+        page.select_option("#balance", "fixed")
+        page.click("#record")
+        page.wait_for_selector("#health dd:text-matches('mcap, [1-9]')")
+        page.click("#record")
+        page.wait_for_selector("#messages li:text('Recorded')")
+        page.click("#snapshot")
+        page.wait_for_selector("#toast:text('.png')")
+        page.click("#save")
+        page.wait_for_selector(f"#toast:text('{MARKUP}')")
+        assert page.locator("img").count() == 1
+        red, blue = (float(page.input_value(name)) for name in ("#red", "#blue"))
+    exposures = [
+        pair.color.exposure_us
+        for pair in open_recording(next(tmp_path.glob("*.mcap"))).items()
+        if isinstance(pair, FramePair)
+    ]
+    assert exposures[-1] == load_rig(rig).mono.exposure_us == 12_500
+    assert load_rig(rig).restore.white_balance == (red, 1, blue)
+    assert (1 / red, 1, 1 / blue) == pytest.approx(SENSITIVITY, abs=0.2)  # the automatic gains were kept
+    assert load(next(tmp_path.glob("duolux-*.png"))).shape == (448, 640, 3)
+    page.wait_for_selector("#link:text('No connection')")
+    with served("run", rig, "--no-restore", port=re.search(r":(\d+)", address)[1]):
+        page.wait_for_selector("#link:text('Live')")
+        page.wait_for_selector("#picture[data-shown=mono]")
+
+
+def test_a_replay_pauses_steps_and_scrubs(page, tmp_path):
+    with closing(RecordingWriter(tmp_path / "a.mcap", {}, {})) as writer:
+        for index in range(30):
+            writer.write(panning_pair(index)[0])
+    with served("replay", tmp_path / "a.mcap", "--preset", "live") as address:
+        page.goto(address)
+        page.wait_for_selector("#pause:text('Play')")  # it waits at the end
+        page.fill("#seek", "10")
+        for key, position in (("", 10), (".", 11), (",", 10)):
+            page.keyboard.type(key)
+            page.wait_for_selector(f"#position:text-is('{position} / 29')")
+        page.keyboard.press("p")
+        assert page.wait_for_selector("#position:text-is('29 / 29')")
+
+
+def test_live_calibration_shows_its_guide(page, tmp_path):
+    with served("calibrate", "board", SIMULATED, cwd=tmp_path) as address:
+        page.goto(address)
+        page.wait_for_selector("#advice:text('Show the board at the top left')")
+        assert page.locator("#places span").count() == 9
+        page.screenshot(path=tmp_path / "guide.png")
+
+
+@pytest.mark.parametrize("preset", ["live", "paper"])
+@pytest.mark.parametrize("stacked", [False, True])
+def test_the_halves_of_the_wipe_line_up(preset, stacked):
+    left, right = (view.swapaxes(0, int(stacked)).copy() for view in shifted(disparity=12))
+    job = Job(None, Developer(preset))
+    job.newest.write(job.developer.develop(FramePair(frame_from_array(grey(left)), frame_from_array(right), 0)))
+    before = cv2.imdecode(np.frombuffer(Views(job).jpeg(Framing(view="wipe", wipe=1))[1], np.uint8), 1)[..., ::-1]
+    assert psnr(before[20:-20, 20:-20], left[20:-20, 20:-20]) > psnr(right, left) + 10
+
+
+def test_a_message_holds_until_its_topic_has_news_and_a_notice_not_for_long(monkeypatch):
+    tally = Tally()
+    tally.arrived(panning_pair(0)[0])
+    for kind, topic in (("warning", "mono"), ("warning", ""), ("warning", "color"), ("notice", "mono")):
+        tally.note(Event(kind, "text", topic=topic))
+    assert [message.holds for message in tally.status().messages] == [False, True, True, True]
+    monkeypatch.setattr("duolux.running.status.NOTICE_S", -1)
+    assert [message.holds for message in tally.status().messages] == [False, True, True, False]
+
+
+def test_a_notice_fades_from_the_page(page, tmp_path):
+    with served("demo", "--duration", 300, cwd=tmp_path) as address:
+        page.goto(address)
+        page.wait_for_selector("#messages li:text('holds 8 bits')")
+        assert page.wait_for_selector("#messages li:text('holds 8 bits')", state="detached") is None
