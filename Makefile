@@ -20,7 +20,7 @@ lint: $(VENV)/.installed-dev
 # The oldest versions that pyproject.toml allows, with duolux installed as a user has it.
 floors:
 	$(PYTHON) -m venv --clear $(VENV)-floors
-	sed -n 's/^.* "\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(VENV)-floors/floors.txt
+	sed -n 's/^.* "\([a-z][a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(VENV)-floors/floors.txt
 	$(VENV)-floors/bin/pip install --quiet --requirement $(VENV)-floors/floors.txt . pytest hypothesis httpx
 	cd $(VENV)-floors && bin/duolux demo --duration 2 --port 0 && bin/duolux check $(CURDIR)/configs/simulated.yaml
 	$(VENV)-floors/bin/pytest $(QUICK)

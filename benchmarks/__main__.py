@@ -12,6 +12,7 @@ BENCHMARKS = {
     "video": "the gain from past frames on ideal sensors, and flicker",
     "speed": "time beside the baselines and for each stage, on a busy computer too; memory",
     "live": "start-up, the demo, the cost of each output, and the rates that hold",
+    "clients": "the rate and latency of each live output at a real client, and of duolux.open",
     "capture": "unpacking, the cost and latency of capture, and the cost of a viewer",
     "soak": "twenty minutes with 20 unplugs",
     "recording": "write cost, kills, and replay's memory",
