@@ -1,5 +1,6 @@
 """Notices when a camera misses the rate that was asked for, or triggered exposures are apart, and says why."""
 
+import math
 from collections import deque
 from statistics import median
 
@@ -34,7 +35,7 @@ class RateWatch:
     @property
     def longest_exposure_us(self) -> float:
         if not self.wanted_fps:
-            return float("inf")
+            return math.inf
         frame_us = 1e6 / self.wanted_fps
         free_us = max(_KEPT_FREE * frame_us, self._feed.camera.traits.dead_time_us + _KEPT_FREE * frame_us / 2)
         return min(max(frame_us - free_us, _LEAST_SHARE * frame_us), self._cap_us or frame_us)
@@ -56,9 +57,10 @@ class RateWatch:
             return None
         self._best_fps = max(self._best_fps, 1e9 / max(median(steps), 1))
         fps = 1e9 * (len(steps) - 1) / max(sum(steps) - max(steps), 1)  # one hiccup is no rate
-        is_off = bool(self.wanted_fps) and not ENOUGH_RATE * (self.wanted_fps or 0) <= fps <= TOO_FAST * (
-            self._fps or fps
-        )
+        is_slow = fps < ENOUGH_RATE * (self.wanted_fps or 0)
+        # Frames that waited while the run began seem to come fast, but not by their own stamps.
+        is_fast = self._fps and min(fps, 1e9 / (self._feed.clock.period_ns or math.inf)) > TOO_FAST * self._fps
+        is_off = is_slow or is_fast
         if is_off and not self._is_told and self._since_cap > len(steps):
             self._is_told = True
             cause = self.cause(fps, sum(self._losses))

@@ -33,7 +33,7 @@ class Layout:
 
     @property
     def options(self) -> dict[str, Any]:
-        """For the restorer, which gets counts of a stated depth stretched over 16 bits, and is not to guess at them."""
+        """For the restorer, which is not to guess at a depth that has been stated."""
         return {"bits": 16} if self.bits else {}
 
     def is_headerless(self, path: Path) -> bool:

@@ -58,6 +58,10 @@ class CalibratedRig:
         self._calibration, self._layout = calibration, _layout(pair)
         self.corrections = {role: Corrections(calibration, role, getattr(pair, role)) for role in ROLES}
         self.warnings = [warning for corrections in self.corrections.values() for warning in corrections.warnings]
+        # Raw counts of one depth go to the restorer as they are. Other depths are stretched, and are no guess either.
+        depths = {pixel_format(frame.pixel_format).bits for frame in (pair.mono, pair.color)}
+        is_plain = pair.mono.linear and not (calibration.dark or calibration.shading) and len(depths) == 1
+        self._bits = None if 16 in depths else min(depths) if is_plain and min(depths) > 8 else 16
         blacks = _told_black(pair.mono), _told_black(pair.color)
         self._told_black = None if None in blacks else blacks
         scene, geometry = calibration.scene, calibration.geometry
@@ -75,17 +79,19 @@ class CalibratedRig:
     def fits(self, pair: FramePair) -> bool:
         return _layout(pair) == self._layout
 
+    def decode(self, pair: FramePair) -> list[np.ndarray]:
+        return [self.corrections[role].decode(getattr(pair, role), stretch=self._bits in (None, 16)) for role in ROLES]
+
     def options(self, pair: FramePair) -> dict[str, Any]:
         """Some follow the pair's exposure and gain."""
         calibration, linear = self._calibration, (pair.mono.linear, pair.color.linear)
         options: dict[str, Any] = {
             "linear": linear,
+            "bits": self._bits,
             "bayer": self.corrections["color"].bayer,
             "color_matrix": calibration.color_matrix or (pair.color.color_matrix if pair.color.linear else None),
             "black_level": self._told_black if all(linear) else None,
         }
-        if all(pixel_format(frame.pixel_format).bits < 16 for frame in (pair.mono, pair.color)):
-            options["bits"] = 16  # they are stretched over that, so there is nothing to guess
         if mapping := self.mapping:
             options |= {"alignment": mapping.alignment, "direction": mapping.direction, "disparity": mapping.disparity}
         if calibration.dark:

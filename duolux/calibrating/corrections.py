@@ -43,9 +43,12 @@ class Corrections:
                 y, x = np.indices(self._shading.shape[:2], sparse=True)
                 self._shading = self._shading[y, x, cell[y % 2, x % 2]]
 
-    def decode(self, frame: Frame) -> np.ndarray:
-        """Mono is HxW, and colour RGB or, if `bayer` is set, a mosaic. It spans uint8 or uint16."""
-        counts = to_full_range(unpack(frame), self._form.bits)
+    def decode(self, frame: Frame, *, stretch: bool = True) -> np.ndarray:
+        """Mono is HxW, and colour RGB or, if `bayer` is set, a mosaic. It spans uint8 or uint16.
+
+        Where there is nothing to correct, `stretch` may be off to leave the counts on their own scale.
+        """
+        counts = to_full_range(unpack(frame), self._form.bits) if stretch else unpack(frame)
         top, depth = np.iinfo(counts.dtype).max, cv2.CV_8U if counts.dtype == np.uint8 else cv2.CV_16U
         if self._pattern is not None and counts.ndim == 2:
             counts = cv2.addWeighted(counts, 1, self._pattern, -top, 0, dtype=depth)

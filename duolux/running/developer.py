@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.model import Calibration
 from capture.errors import SourceError
-from capture.frames import ROLES, Event, FramePair
+from capture.frames import Event, FramePair
 from capture.pixels import decode, is_colorful, looks_like_mosaic
 from duolux.calibrating.applied import CalibratedRig
 from duolux.running.protocols import Restored
@@ -35,7 +35,8 @@ class Developer:
         self._news: list[Event] = []
 
     def set_preset(self, preset: str) -> None:
-        self.restorer = _Quiet(preset, **self._applied | self._given)
+        options: dict[str, Any] = self._applied | self._given | {"bits": self.restorer.options.bits}
+        self.restorer = _Quiet(preset, **options)
 
     def configure(self, **options: Any) -> None:
         self.restorer.configure(**options)
@@ -54,19 +55,20 @@ class Developer:
             self._check_roles(decode(pair.mono), decode(pair.color))
             self._rig = CalibratedRig(self._calibration, pair, undistort=self._undistort)
             self._news += [Event("warning", warning) for warning in self._rig.warnings]
-        mono, color = (self._rig.corrections[role].decode(getattr(pair, role)) for role in ROLES)
+        mono, color = self._rig.decode(pair)
         options = self._rig.options(pair)
         if changed := {
             name: value
             for name, value in options.items()
-            if name not in self._given and not _same(value, self._applied.get(name))
+            if (name not in self._given or (name == "bits" and value)) and not _same(value, self._applied.get(name))
         }:
             self.restorer.configure(**changed)
         self._applied = options
         restorer = self.restorer  # the console may change the preset meanwhile
         rgb, estimates = self._rig.finish(restorer.restore(mono, color)), restorer.estimates
         self._report(estimates)
-        self._report_depth(estimates.bits)
+        if not restorer.options.bits:
+            self._report_depth(estimates.bits)
         bits = restorer.options.result_top(2 ** estimates.bits[0] - 1).bit_length()
         return Restored(pair, rgb, estimates, restorer.options.matrix, restorer.confidence(), bits)
 

@@ -28,6 +28,7 @@ from duolux.running.status import Status, Tally
 TICK_S = 0.05
 WRITE_QUEUE = 2  # frames: lets restoration overlap a write, and is quick to empty on a stop
 BACKLOG_S, MOST_BACKLOG = 0.5, 15  # of live pairs that may wait out a hiccup, such as the first frame's search
+START_FRAMES, START_SLACK = 100, 1.6  # at first, frame time and backlog count as this much more: a browser is starting
 SPARE = 0.9  # of the frame time: a longer turn leaves too little to catch up with
 STOP_GRACE_S = 1.0  # a stop waits this long for frames under way, and keeps the rest of 2 s for closing files
 FIRST_PAIR_PATIENCE_S = 10.0  # a short --duration still leaves cameras time to open
@@ -50,8 +51,8 @@ class Loop:
         self._pairs: Handover[tuple[FramePair, int]] = Handover(1)
         self._results: Handover[tuple[Restored, int]] = Handover(WRITE_QUEUE)
         self._intervals_s: deque[float] = deque(maxlen=15)
-        self._frame_time_s = 0.0
-        self._turn_s = 0.0  # the usual time to restore a pair and hand it on
+        self._frame_time_s, self._slack = 0.0, 1.0
+        self._turn_s = self._latest_s = 0.0  # to restore a pair and hand it on: usually, and of late
         self._errors: list[BaseException] = []
 
     def attach(self, sink: Sink) -> None:
@@ -77,8 +78,8 @@ class Loop:
         )
 
     def load(self) -> float:
-        """The share of the frame time that a live pair usually takes to restore."""
-        return self._turn_s / self._frame_time_s if self.source.live and self._frame_time_s else 0.0
+        """The share of the frame time that the latest live pairs took to restore."""
+        return self._latest_s / self._frame_time_s if self.source.live and self._frame_time_s else 0.0
 
     def run(self, on_tick: Callable[[], None] = lambda: None) -> Status:
         """Block until the source ends, a limit is reached or `stop` is set. Raises the first failure of any part."""
@@ -190,8 +191,9 @@ class Loop:
         elif not self.source.live:
             self._pairs.put((pair, born_ns))
         else:
-            can_catch_up = self._turn_s < SPARE * self._frame_time_s
-            room = min(int(BACKLOG_S / self._frame_time_s) + 1, MOST_BACKLOG) if can_catch_up else 1
+            self._slack = START_SLACK if pair.index < START_FRAMES else 1
+            can_catch_up = self._turn_s < SPARE * self._slack * self._frame_time_s
+            room = int(self._slack * min(BACKLOG_S / self._frame_time_s + 1, MOST_BACKLOG)) if can_catch_up else 1
             for _ in range(self._pairs.push((pair, born_ns), room)):
                 self.tally.skipped()
 
@@ -209,13 +211,13 @@ class Loop:
                 last_index, begun = pair.index, time.perf_counter()
                 restored = self.developer.develop(pair)
                 if self.source.live and self._frame_time_s:
-                    may_lower = self.developer.restorer.can_lower_color
-                    if news := governor.observe(time.perf_counter() - begun, self._frame_time_s, may_lower=may_lower):
+                    may_lower, allowed_s = self.developer.restorer.can_lower_color, self._slack * self._frame_time_s
+                    if news := governor.observe(time.perf_counter() - begun, allowed_s, may_lower=may_lower):
                         self.tally.note(news)
                     self.developer.scale_color(governor.scale)
                 self._results.put((restored, born_ns))
                 turns_s.append(time.perf_counter() - begun)
-                self._turn_s = median(turns_s)
+                self._turn_s, self._latest_s = median(turns_s), median(list(turns_s)[-5:])
                 if count == self._frames:
                     break
         finally:

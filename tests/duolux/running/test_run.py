@@ -108,6 +108,12 @@ def test_low_space_is_warned_of_and_pre_roll_is_kept(tmp_path, monkeypatch):
     assert "about 22 s of recording are left" in recorder.pending()[0].message
 
 
+@pytest.fixture
+def under_way(monkeypatch):
+    monkeypatch.setattr("duolux.running.loop.START_FRAMES", 0)
+
+
+@pytest.mark.usefixtures("under_way")
 def test_a_stuck_output_never_holds_up_capture():
     all_read, seen = threading.Event(), []
 
@@ -128,6 +134,7 @@ def test_a_stuck_output_never_holds_up_capture():
 
 
 @pytest.mark.parametrize(("slow_frames", "pairs", "last_restored"), [(1, 10, range(10)), (10, 30, [*range(11), 29])])
+@pytest.mark.usefixtures("under_way")
 def test_a_hiccup_is_caught_up_with_and_lasting_slowness_takes_the_newest_pair(slow_frames, pairs, last_restored):
     begun, all_read, seen, developer = threading.Semaphore(0), threading.Event(), [], Developer("live")
     held = slow_frames if slow_frames > 1 else 0  # the rest arrives while this pair is being restored
