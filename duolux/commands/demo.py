@@ -32,7 +32,7 @@ def demo(*, writing: Writing, preset: Preset = "live", record: Record = None, wa
     camera = {"driver": "simulated"}
     config = RigConfig.model_validate({"mono": camera, "color": camera, "sync": {"fps": 30}})
     job = rig_job(config, None, preset=preset, record=record, overwrite=plan.overwrite, pre_roll=plan.preview)
-    run_in_foreground(job, plan, sinks=[Comparison(picture, job) for picture in pictures])
+    run_in_foreground(job, plan, sinks=[Comparison(picture, job.newest) for picture in pictures])
     for picture in filter(Path.exists, pictures):
         say(f"Wrote {picture}")
 

@@ -69,7 +69,9 @@ class Views:
         if framing.view == "confidence":
             trust = cv2.convertScaleAbs(_framed(cv2.resize(restored.confidence, size), framing), alpha=255)
             return cv2.addWeighted(cv2.applyColorMap(trust, cv2.COLORMAP_VIRIDIS)[..., ::-1].copy(), 0.6, after, 0.4, 0)
-        before = lined_up(decode(restored.pair.color), self._developer.restorer.color_places(), size)
+        columns = _framed(np.linspace(0, 1, size[0])[None], framing)[0] if framing.zoom else (0, 1)
+        seam = columns[0] + framing.wipe * (columns[-1] - columns[0])
+        before = lined_up(restored, self._developer.restorer.color_places(), size, seam)
         wiped, edge = brightened(_framed(before, framing), restored, after), round(framing.wipe * after.shape[1])
         wiped[:, edge:], wiped[:, max(edge - 1, 0) : edge + 1] = after[:, edge:], 255
         return wiped

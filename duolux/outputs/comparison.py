@@ -7,20 +7,32 @@ import numpy as np
 
 from capture import pixels
 from duolux.outputs.images import to_eight_bits, write_image
-from duolux.running.job import Job
+from duolux.running.newest import Newest
 from duolux.running.protocols import Restored
 from pipeline.sensor.curves import decode, encode, full_scale
 
 _RANKS = np.linspace(0.02, 0.98, 25)
 _LUMINANCE = np.array([[0.2127, 0.7152, 0.0722]], np.float32)
+_SEAM_REACH = 0.12  # of the width
 _STEPS = 4096  # of the tables of light
 _TO_BYTES = np.rint(255 * encode(np.arange(_STEPS) / (_STEPS - 1))).astype(np.uint8)
 _TO_LIGHT = decode(np.arange(256) / 255).astype(np.float32)
 
 
-def lined_up(color: np.ndarray, places: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    """The colour frame as seen from the mono camera, at that width and height. `places` are the restorer's."""
-    return cv2.remap(color, cv2.resize(places, size), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+def lined_up(restored: Restored, places: np.ndarray, size: tuple[int, ...], seam: float) -> np.ndarray:
+    """The colour frame on the mono frame's grid, at that width and height, and black where it saw nothing.
+
+    Near the `seam`, a share of the width, each thing moves by its own parallax, as the restorer's `places` give it.
+    That bends edges, so elsewhere the frame moves as one smooth sheet.
+    """
+    y, x = np.meshgrid(*(np.linspace(0, 1, side) for side in places.shape[:2]), indexing="ij")
+    terms = np.polynomial.polynomial.polyvander2d(x.ravel(), y.ravel(), (1, 1))
+    sheet = (terms @ np.linalg.lstsq(terms, places.reshape(-1, 2))[0]).reshape(places.shape)
+    nearness = np.clip(1.2 - np.abs(x - seam) / _SEAM_REACH, 0, 1)[..., None]
+    blended = (sheet + nearness * (places - sheet)).astype(np.float32)
+    color = pixels.decode(restored.pair.color)
+    black = (restored.estimates.black_level[1] * full_scale(color),) * 3
+    return cv2.remap(color, cv2.resize(blended, size), None, cv2.INTER_LINEAR, borderValue=black)
 
 
 def brightened(color: np.ndarray, restored: Restored, like: np.ndarray) -> np.ndarray:
@@ -45,17 +57,17 @@ def brightened(color: np.ndarray, restored: Restored, like: np.ndarray) -> np.nd
 class Comparison:
     """A sink that writes the picture of the last frame when the run ends."""
 
-    def __init__(self, path: Path, job: Job) -> None:
-        self._path, self._job = path, job
+    def __init__(self, path: Path, newest: Newest) -> None:
+        self._path, self._newest = path, newest
 
     def write(self, restored: Restored) -> None:
         pass
 
     def close(self) -> None:
-        if not (self._job.developer and (last := self._job.newest.restored)):
+        if not (last := self._newest.restored):
             return
-        after, places = to_eight_bits(last.picture).copy(), self._job.developer.restorer.color_places()
-        before = brightened(lined_up(pixels.decode(last.pair.color), places, after.shape[1::-1]), last, after)
+        after = to_eight_bits(last.picture).copy()
+        before = brightened(cv2.resize(pixels.decode(last.pair.color), after.shape[1::-1]), last, after)
         for image, label in ((before, "Colour camera, brightened"), (after, "duolux")):
             image[:30] //= 3
             cv2.putText(image, label, (10, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 1, cv2.LINE_AA)

@@ -183,6 +183,20 @@ def test_the_halves_of_the_wipe_line_up(preset, stacked):
     assert psnr(before[20:-20, 20:-20], left[20:-20, 20:-20]) > psnr(right, left) + 10
 
 
+@pytest.mark.parametrize("zoom", [False, True])
+def test_near_and_far_things_both_meet_at_the_wipes_seam(zoom):
+    left, right = shifted(disparity=4)
+    right = np.vstack([right[:64], shifted(disparity=16)[1][64:128], right[128:]])
+    job = Job(None, Developer("live"))
+    job.newest.write(job.developer.develop(FramePair(frame_from_array(grey(left)), frame_from_array(right), 0)))
+    width, seam = (100, 144) if zoom else (288, 216)
+    framing = Framing(view="wipe", wipe=0.5 if zoom else 0.75, zoom=zoom, width=width)
+    shown = cv2.imdecode(np.frombuffer(Views(job).jpeg(framing)[1], np.uint8), 1)[..., ::-1]
+    edge = round(framing.wipe * width)
+    for rows in (slice(8, 52), slice(76, 116), slice(140, 184)):
+        assert psnr(shown[rows, edge - 12 : edge - 4], left[rows, seam - 12 : seam - 4]) > 23
+
+
 def test_a_message_holds_until_its_topic_has_news_and_a_notice_not_for_long(monkeypatch):
     tally = Tally()
     tally.arrived(panning_pair(0)[0])
