@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import typer
 
+from duolux import __all__ as public_names
 from duolux.cli import app
 from duolux.outputs.video import VideoOutput
 from duolux.rigs.rigfile import RigConfig
@@ -53,7 +54,9 @@ def test_examples_work(page, footage, duolux, tmp_path, monkeypatch):
         elif kind == "yaml":
             parse(block, page, RigConfig)
         for words in (
-            shlex.split(line, comments=True)[1:] for line in block.splitlines() if line.startswith("duolux ")
+            shlex.split(line.partition(" | ")[0], comments=True)[1:]
+            for line in block.splitlines()
+            if line.startswith("duolux ")
         ):
             if kind == "sh":
                 code, text = duolux(*words, *["--frames", 2] * (words[0] == "demo"))
@@ -68,10 +71,9 @@ def test_examples_work(page, footage, duolux, tmp_path, monkeypatch):
 @each_page
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (page.parent / path).exists()
-        assert (
-            not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text(encoding="utf-8").lower()
-        )
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
 
 
 def test_the_references_are_complete():
@@ -80,7 +82,7 @@ def test_the_references_are_complete():
     ]
     for name, keys in {
         "config": [key for section in sections for key in section.model_fields],
-        "api": [field.name for field in fields(Options)],
+        "api": [field.name for field in fields(Options)] + public_names,
         "console": Change.model_fields,
     }.items():
         text = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
