@@ -17,9 +17,9 @@ from pipeline.sensor.photometry import Photometry
 
 EDGE_LEVELS = 4.5  # the step in the mono frame that quarters a neighbour's weight
 COLOR_EDGE = (0.4, 0.85)  # the same for a squared step in colour, in noise variances; for like and unlike sensors
-FALL = 0.75  # what each pass leaves of that
+FALL, GENTLE_FALL = 0.75, 0.65  # what each pass leaves of that
 DIAGONAL = 0.6
-VISIBLE_LEVELS = (1.3, 1.1)  # noise that is worth a pass. Each doubling is worth another, and `best` adds one
+VISIBLE_LEVELS = (1.3, 1.1)  # noise that is worth a pass. Each doubling is worth another
 _MOST_PASSES = 6
 
 
@@ -28,12 +28,16 @@ def smooth_blotches(
 ) -> np.ndarray:
     """It overwrites the planes of `mean`."""
     colors, sigma = mean.planes, math.sqrt(noise.coarse[1:].mean() / mean.usual_frames)
-    visible = photometry.between(*VISIBLE_LEVELS) / (1 + effort.refine)
-    passes = min(math.ceil(math.log2(max(sigma / visible, 1))), _MOST_PASSES)
-    spare = buffers("smooth colours", colors.shape) if passes else colors
-    for index in range(passes):
-        precision = tuple((1 / (noise.coarse * photometry.between(*COLOR_EDGE) * FALL**index)).tolist())
-        _smooth(len(mono), mono, colors, mean.frames, precision, noise.by_level, 2 << index, spare)
+    wanted = math.log2(max(sigma / photometry.between(*VISIBLE_LEVELS), 0.1))
+    if effort.refine:  # it reaches further, but ever more gently, since a scene's own colours may vary at that scale
+        strengths, fall = [min(1 + (wanted - index) / 2, 1) for index in range(_MOST_PASSES)], GENTLE_FALL
+    else:
+        strengths, fall = [1.0] * min(math.ceil(wanted), _MOST_PASSES), FALL
+    strengths = [strength for strength in strengths if strength > 0.1]
+    spare = buffers("smooth colours", colors.shape) if strengths else colors
+    for index, strength in enumerate(strengths):
+        precision = tuple((1 / (noise.coarse * photometry.between(*COLOR_EDGE) * fall**index)).tolist())
+        _smooth(len(mono), mono, colors, mean.frames, precision, noise.by_level, 2 << index, strength, spare)
         colors, spare = spare, colors
     return colors
 
@@ -47,6 +51,7 @@ def _smooth(
     precision: Triple,
     by_level: Line,
     step: int,
+    strength: float,
     smooth: Stack,
 ) -> None:
     """A neighbour's colour is first brought to this pixel's brightness."""
@@ -70,7 +75,7 @@ def _smooth(
                     weight = f32(DIAGONAL if down and right else 1) / (misfit * misfit)
                     weights += weight
                     sum_gap, sum_u, sum_v = sum_gap + a * weight, sum_u + b * weight, sum_v + c * weight
-            each = 1 / weights
+            each = strength / weights
             store(gap + sum_gap * each, smooth, 0, y, x)
             store(u + sum_u * each, smooth, 1, y, x)
             store(v + sum_v * each, smooth, 2, y, x)
