@@ -205,13 +205,16 @@ class OpenCVCamera(Camera):
             raise CameraError("it is frozen on one frame, as an unplugged webcam can be.")
 
     def _as_image(self, pixels: np.ndarray) -> np.ndarray:
-        if self._is_bare and (self._settings.pixel_format or "").upper() == "Y16" and pixels.dtype != np.uint16:
+        """Some back ends hand over GREY and Y16 as bare bytes, perhaps all in one row."""
+        name = (self._settings.pixel_format or "").upper()
+        kind = np.dtype("<u2" if name == "Y16" else "u1")
+        if self._is_bare and (len(pixels) == 1 or pixels.itemsize < kind.itemsize):
             height, width = (
                 int(self._capture.get(key)) for key in (cv2.CAP_PROP_FRAME_HEIGHT, cv2.CAP_PROP_FRAME_WIDTH)
             )
-            if pixels.size != 2 * height * width:
-                raise SourceError(f"Camera {self.name} does not deliver Y16. Choose another pixel_format.")
-            return pixels.reshape(height, 2 * width).view("<u2")  # some back ends hand over the bare bytes
+            if pixels.nbytes != kind.itemsize * height * width:
+                raise SourceError(f"Camera {self.name} does not deliver {name}. Choose another pixel_format.")
+            return pixels.reshape(height, -1).view(kind)
         return pixels[..., 0] if pixels.ndim == 3 and pixels.shape[2] == 1 else pixels
 
     def close(self) -> None:
