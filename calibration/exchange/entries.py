@@ -66,7 +66,11 @@ def _load(text: str) -> dict:
         else:  # OpenCV's first line is not YAML, and it leaves out the space after a colon
             plain = re.sub(r"(?m)^\s*%YAML.*$", "", text).replace("\t", " ")
             loaded = yaml.load(re.sub(r"(?m)^(\s*\w+):(?=\S)", r"\1: ", plain), yaml.BaseLoader)
-    except (yaml.YAMLError, ElementTree.ParseError, ValueError, RecursionError):
+    except (yaml.YAMLError, ElementTree.ParseError, ValueError, RecursionError) as error:
+        if lines := re.findall(r"line (\d+)", str(error)):
+            raise CalibrationError(
+                f"Line {lines[-1]} is not YAML, JSON or XML. Mend it, or check that this is a calibration file."
+            ) from None
         loaded = None
     if not isinstance(loaded, dict):
         raise CalibrationError(UNKNOWN)

@@ -20,6 +20,7 @@ _TIME_NAME = re.compile(
     r"(?!.*(device|expos|shutter|delta|durat|\.[a-z]{3,4}$))(.*(time|stamp|sec|pts).*|t|t[_ \[(].*)"
 )
 _NUMBER = re.compile(r"[-+]?\d{1,20}([.,]\d{0,30})?([eE][-+]?\d{1,2})?")
+_WITH_UNIT = re.compile(rf"({_NUMBER.pattern}) ?(?P<unit>[^\W\d]+)")
 _FILE = re.compile(r"(?:.*[/\\])?([^/\\]+\.[a-z]{3,4})")
 _COMMENT = re.compile(r"\s*(#+|%|//)\s*")
 
@@ -145,6 +146,9 @@ def _date(cell: str) -> re.Match | None:
 
 
 def _value(cell: str, path: Path, line: int) -> Decimal | None:
+    """Seconds, where the cell is a date or names its unit."""
+    if (found := _WITH_UNIT.fullmatch(cell)) and (unit_ns := named_unit(found["unit"])):
+        return Decimal(found[1].replace(",", ".")) * unit_ns / 10**9
     if not _NUMBER.fullmatch(cell):
         return date_seconds(found) if (found := _date(cell)) else None
     value = Decimal(cell.replace(",", "."))
@@ -172,6 +176,11 @@ def _columns(rows: list[_Row], head: list[str], path: Path) -> list[_Column]:
             columns.append(column)
         elif len(known) > len(values) / 2 and _Column(known, "", False).rises:
             raise _no_time(path, rows[values.index(None)].line)
+    is_headed = [
+        any(_TIME_NAME.fullmatch(name.lower()) for name in own) for own in (head, [c.heading for c in columns])
+    ]
+    if rows and is_headed == [True, False] and all(own.counts for own in columns) and path.name.lower() in _NAMES:
+        raise _no_time(path, rows[0].line)  # rather than take a counter for it
     return columns
 
 

@@ -115,6 +115,7 @@ def test_a_longer_chain_needs_a_choice():
         (opencv(".yml", R=np.diag([1, 1, -1])), "rotation"),
         (kalibr(camera(0, camera_model="omni"), camera(1, T_cn_cnm1=POSE.tolist())), "omni"),
         (euroc()[:1], "a file for each camera"),
+        (['{"M1": [1, 2],\n"M2": [1, 2,]}'], "Line 2 is not YAML, JSON"),
         (["camera_matrix: [1, 2]"], "one camera"),
         (["a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))], "too large"),
         (["<a>" * 5000 + "</a>" * 5000], "not a calibration"),

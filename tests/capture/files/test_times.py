@@ -104,6 +104,7 @@ LISTS = {
         "Take 3\nFile;TimeMs\n",
         lambda n, ns: f"C:\\my take\\{n}.PNG;{since(ns) // 10**6}",
     ),
+    "units in the cells": ("{role}/times.csv", "frame,time\n", lambda n, ns: f"{n},{since(ns) / 1e6:.2f} ms"),
     "remarks": ("{role}/times.txt", "// seconds\n", lambda n, ns: f"{since(ns) / 1e9:.4f}  # frame {n}\n# 5 ok"),
 }
 
@@ -111,6 +112,13 @@ LISTS = {
 @pytest.mark.parametrize("listing", LISTS.values(), ids=LISTS)
 def test_lists(tmp_path, listing):
     assert_true(*paired(tmp_path, lambda count, _: f"{count}.png", listing))
+
+
+def test_a_counter_does_not_stand_in_for_times_that_cannot_be_read(tmp_path):
+    with pytest.raises(SourceError, match="line 2 holds no time"):
+        paired(
+            tmp_path, lambda count, _: f"{count}.png", ("{role}/times.csv", "frame,time\n", lambda n, _: f"{n},soon")
+        )
 
 
 def test_a_list_of_zeros_gives_way_to_the_names(tmp_path):
