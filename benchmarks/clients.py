@@ -1,10 +1,11 @@
 """What other programs get: the rate and latency of each live output at a real client, and the rate of `duolux.open`."""
 
+import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from benchmarks.runs import finish, producer_rig, run, start
 WIDTH, HEIGHT, FPS, MARKS, SECONDS = 640, 480, 30, 16, 12
 _PORT = 8792
 _QUICK = ("-fflags", "nobuffer", "-flags", "low_delay", "-analyzeduration", "1000000", "-threads", "1")
+_AS_GREY = ("-fps_mode", "passthrough", "-threads", "1", "-f", "rawvideo", "-pix_fmt", "gray", "-")
 _RECEIVERS = {"udp": ("",), "rtmp": ("/live/a", "-listen", "1"), "rtsp": ("/a", "-rtsp_flags", "listen")}
 
 
@@ -42,21 +44,7 @@ def measured(pictures: Iterator[np.ndarray]) -> list[float]:
 
 
 def from_ffmpeg(*source: str, stdin: object = subprocess.DEVNULL) -> Iterator[np.ndarray]:
-    command = [
-        "ffmpeg",
-        "-v",
-        "quiet",
-        *source,
-        "-fps_mode",
-        "passthrough",
-        "-threads",
-        "1",
-        "-f",
-        "rawvideo",
-        "-pix_fmt",
-        "gray",
-        "-",
-    ]
+    command = ["ffmpeg", "-v", "quiet", *source, *_AS_GREY]
     with subprocess.Popen(command, stdin=stdin, stdout=subprocess.PIPE) as client:  # type: ignore[call-overload]
         try:
             for _ in range((SECONDS - 3) * FPS):
@@ -66,8 +54,11 @@ def from_ffmpeg(*source: str, stdin: object = subprocess.DEVNULL) -> Iterator[np
 
 
 def from_opencv(port: int) -> Iterator[np.ndarray]:
-    while not (capture := cv2.VideoCapture(f"http://127.0.0.1:{port}/api/stream.mjpg")).isOpened():
+    while True:
+        with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
+            break
         time.sleep(0.2)
+    capture = cv2.VideoCapture(f"http://127.0.0.1:{port}/api/stream.mjpg")
     yield from (capture.read()[1] for _ in range((SECONDS - 3) * FPS))
 
 

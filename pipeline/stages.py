@@ -30,7 +30,7 @@ CLEAN_MONO = 1.4  # levels of noise under which the mono frame is left alone
 CLEAN_COLOR = 0.8  # levels of noise in a colour pixel under which `live` keeps no past
 _FINE_NOISE = 2.0  # levels, in the gap. With more, cells under four pixels match worse,
 _EXACT_NOISE = 1.5  # and with more than this, sharpening adds noise
-_INFRARED_SCATTER = 0.25  # with more, what is even in the mono frame is often not one surface
+_INFRARED_SCATTER = 0.18  # with more, small cells match worse, and what is even in mono is often not one surface
 
 
 class Stream:
@@ -102,7 +102,8 @@ class Stream:
 
     def _match(self, views: Views, guide: Guide, warp: Warp) -> Found:
         effort, sigma = self._effort, self.upkeep.gauges.luma(warp)
-        cell = effort.cell if sigma < _FINE_NOISE else 4
+        is_fine = sigma < _FINE_NOISE and views.scale.photometry.scatter < _INFRARED_SCATTER
+        cell = effort.cell if is_fine else 4
         self._found = find_colors(
             views, guide.working, warp, sigma, self._found, cell=cell, refine=effort.refine, buffers=self._buffers
         )
