@@ -93,7 +93,7 @@ def api_rates(folder: Path) -> Iterator[list[object]]:
     run(folder, "run", "rig.yaml", "--no-preview", "--no-restore", "--record", "a.mcap", "--duration", SECONDS)
     for verb, name in (("run", "rig.yaml"), ("replay", "a.mcap")):
         rates = []
-        for _ in range(3):
+        for _ in range(7):
             report = run(folder, verb, name, "--no-preview", "--preset", "live", "--frames", 8 * FPS)
             with closing(duolux.open(folder / name, preset="live")) as stream:
                 for frame in islice(stream, 8 * FPS):

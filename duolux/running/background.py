@@ -49,17 +49,22 @@ class Frame:
     @cached_property
     def mono(self) -> np.ndarray:
         """HxW, as the mono camera saw it."""
-        return to_mono(decode(self._restored.pair.mono)).copy()
+        return _own(to_mono(decode(frame := self._restored.pair.mono)), frame.data)
 
     @cached_property
     def color(self) -> np.ndarray:
         """hxwx3 in RGB order, as the colour camera saw it. A mosaic is interpolated."""
-        return decode(self._restored.pair.color).copy()
+        return _own(decode(frame := self._restored.pair.color), frame.data)
 
     @cached_property
     def confidence(self) -> np.ndarray:
         """HxW float32: 1 where the colour camera saw the pixel, and 0 where its colour is a guess."""
         return cv2.resize(self._restored.confidence, self._restored.rgb.shape[1::-1]).clip(0, 1)
+
+
+def _own(image: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """The recorder may still be writing the `source`."""
+    return image.copy() if np.may_share_memory(image, source) else image
 
 
 class _Worker:

@@ -28,7 +28,7 @@ from duolux.running.status import Status, Tally
 TICK_S = 0.05
 WRITE_QUEUE = 2  # frames: lets restoration overlap a write, and is quick to empty on a stop
 BACKLOG_S, MOST_BACKLOG = 0.5, 15  # of live pairs that may wait out a hiccup, such as the first frame's search
-START_FRAMES, START_SLACK = 100, 1.6  # at first, frame time and backlog count as this much more: a browser is starting
+START_S, START_SLACK = 3.3, 1.6  # at first, frame time and backlog count as this much more: a browser is starting
 SPARE = 0.9  # of the frame time: a longer turn leaves too little to catch up with
 STOP_GRACE_S = 1.0  # a stop waits this long for frames under way, and keeps the rest of 2 s for closing files
 FIRST_PAIR_PATIENCE_S = 10.0  # a short --duration still leaves cameras time to open
@@ -191,7 +191,7 @@ class Loop:
         elif not self.source.live:
             self._pairs.put((pair, born_ns))
         else:
-            self._slack = START_SLACK if pair.index < START_FRAMES else 1
+            self._slack = START_SLACK if pair.index * self._frame_time_s < START_S else 1
             can_catch_up = self._turn_s < SPARE * self._slack * self._frame_time_s
             room = int(self._slack * min(BACKLOG_S / self._frame_time_s + 1, MOST_BACKLOG)) if can_catch_up else 1
             for _ in range(self._pairs.push((pair, born_ns), room)):

@@ -110,7 +110,7 @@ def test_low_space_is_warned_of_and_pre_roll_is_kept(tmp_path, monkeypatch):
 
 @pytest.fixture
 def under_way(monkeypatch):
-    monkeypatch.setattr("duolux.running.loop.START_FRAMES", 0)
+    monkeypatch.setattr("duolux.running.loop.START_S", 0)
 
 
 @pytest.mark.usefixtures("under_way")
