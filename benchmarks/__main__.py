@@ -33,6 +33,8 @@ for name, summary in BENCHMARKS.items():
     if name == "rigs":
         command.add_argument("--pairs", type=Path, help="folders of mono.png, color.png and spots.csv")
         command.add_argument("--moving", type=Path, nargs="+", default=[], help="stereo video in left/ and right/")
+    if name == "soak":
+        command.add_argument("--steady", action="store_true", help="leave the cameras plugged in")
     if name == "quality":
         command.add_argument("--methods", nargs="+", default=["sgbm", "flow", "paper", "live", "best"])
 arguments = vars(parser.parse_args())

@@ -9,7 +9,7 @@ from capture.frames import ROLES
 MINUTES, UNPLUGS = 20, 20
 
 
-def main() -> None:
+def main(steady: bool) -> None:
     with producer_rig(640, 480) as folder:
         process, memory_mb = (
             start(folder, "run", "rig.yaml", "--duration", 60 * MINUTES, "--port", 0, "-o", "a.mp4"),
@@ -19,9 +19,10 @@ def main() -> None:
             away_s, switch = (1, 2, 5)[count % 3], folder / f"unplug-00{1 + count % 2}"
             time.sleep(60 * MINUTES / (UNPLUGS + 1) - away_s)
             memory_mb.append(process.memory_info().rss / 1e6)
-            switch.touch()
+            if not steady:
+                switch.touch()
             time.sleep(away_s)
-            switch.unlink()
+            switch.unlink(missing_ok=True)
         report = finish(folder, process)
     cameras = report["cameras"]
     table(
@@ -33,7 +34,7 @@ def main() -> None:
                 "frames not accounted for",
                 {role: cameras[role]["frames"] - report["pairs"] - report["unpaired"][role] for role in ROLES},
             ],
-            ["MB before each unplug", " ".join(f"{size:.0f}" for size in memory_mb)],
+            ["MB at even intervals", " ".join(f"{size:.0f}" for size in memory_mb)],
             ["Peak MB after that", report["peak_mb"]],
         ],
     )
