@@ -1,11 +1,13 @@
 """The black level of a linear frame that does not come with one.
 
-Two things tell of it. The darkest patches lie above it, usually by little. And the noise line reaches zero below it, by
-the square of the read noise in electrons. The estimate is the median of all levels, weighed by both.
+Three things tell of it. The darkest patches lie above it, usually by little. The noise line reaches zero below it, by
+the square of the read noise in electrons. And shading moves a surface's colour along a line through it. The estimate is
+the median of all levels, weighed by the three.
 """
 
 import numpy as np
 
+from pipeline.kernels.patches import FREQUENCY
 from pipeline.kernels.samples import middle
 
 _DARKEST = 0.004  # the share of a scene that counts as its darkest
@@ -18,18 +20,50 @@ _MOST_BLACK = 0.15
 _OFFSET_COUNTS = 2.0  # how far a channel's black may lie from the others'
 _SCENE_TINT = 0.1  # of the light: the offset that a scene's colours can feign
 _RANKS = np.linspace(0.1, 0.7, 12)
+_SHADING = np.isin(FREQUENCY.ravel(), (1, 2))  # the broadest changes across a patch
+_TELLING = 0.06  # the share of those that is asked
+_TRIALS = 48
+_STRAY = 0.2  # the likelihood of a change that is no shading, beside one right on its line
+_OFF_LINE = 0.2  # of a change: what gloss and the next surface add to it
+_BENT = 0.05  # of the light: how far they move the point where the lines meet
+_OVERSURE = 2.5  # the changes of one surface err alike
+
+
+def _bell(deviations: np.ndarray) -> np.ndarray:
+    """With long tails, so that one sign can be outvoted."""
+    return (1 + deviations**2 / 3) ** -2
 
 
 def _likelihood(values: np.ndarray, usual: float, deviation: float) -> np.ndarray:
-    """Log-normal, with long tails."""
-    return (1 + (np.log(values / usual) / deviation) ** 2 / 3) ** -2 / values
+    return _bell(np.log(values / usual) / deviation) / values
 
 
-def black_level(means: np.ndarray, alpha: float, floor: float, electrons_like: float | None = None) -> float:
-    """From channels x patches of means. The variance at a value v is alpha v + floor.
+def _meeting_point(spectra: np.ndarray, alpha: float, floor: float, trials: np.ndarray) -> tuple[float, float]:
+    """Where among `trials` the patches' colour lines meet, and the deviation of that.
+
+    With the right black taken out, a change of R, G and B across a patch is a multiple of its mean colour. Plain
+    changes in dark patches tell most. They are picked by size alone, since a pick by direction would bias the point.
+    """
+    changes = spectra[..., _SHADING].reshape(3, -1)
+    means = (spectra[..., 0] / 8).repeat(_SHADING.sum(), axis=1)
+    sigmas = np.sqrt(np.maximum(alpha * means + floor, 1e-12) + (_OFF_LINE * changes.mean(axis=0)) ** 2)
+    worth = np.square(changes / sigmas).sum(axis=0) / ((means - trials[-1]).mean(axis=0) ** 2 + sigmas[1] ** 2)
+    best = np.argsort(-worth)[: int(_TELLING * len(worth)) + 1]
+    changes, colors = (changes / sigmas)[:, best], (means[:, best] - trials[:, None, None]) / sigmas[:, best]
+    along = (colors * changes).sum(axis=1) ** 2 / (np.square(colors).sum(axis=1) + 1e-12)
+    fits = np.log(np.exp((along - np.square(changes).sum(axis=0)).clip(max=0) / 2) + _STRAY).sum(axis=1)
+    weights = np.exp(fits - fits.max())
+    point = float(np.average(trials, weights=weights))
+    spread = float(np.average((trials - point) ** 2, weights=weights)) ** 0.5
+    return point, float(np.hypot(_OVERSURE * spread, _BENT * (middle(means[:, best].min(axis=0)) - point))) + 1e-9
+
+
+def black_level(spectra: np.ndarray, alpha: float, floor: float, electrons_like: float | None = None) -> float:
+    """From channels x patches of spectra. The variance at a value v is alpha v + floor.
 
     `electrons_like` is the read noise of the rig's other sensor, which is usually of the same make.
     """
+    means = spectra[..., 0] / 8
     darkest, median = (np.array([middle(own, share) for own in means]) for share in (_DARKEST, 0.5))
     low, usual = float(darkest.min()), float(median[darkest.argmin()])
     blur = max(alpha * low + floor, 0) ** 0.5 / 4 + 1e-6  # noise in the patches' means pulls the darkest down
@@ -41,6 +75,10 @@ def black_level(means: np.ndarray, alpha: float, floor: float, electrons_like: f
     electrons = np.sqrt(np.maximum(alpha * levels + floor, 0) / (alpha + 1e-9) ** 2 + 0.5)
     weights = _likelihood(np.maximum(darkness, 1e-3), *DARK_LIGHT) / (usual + 2 * blur - levels)
     weights *= _likelihood(electrons, *((electrons_like, _SAME_MAKE) if electrons_like else READ_ELECTRONS)) / electrons
+    if len(spectra) == 3:
+        trials = np.linspace(max(2 * low - usual - 8 * blur, 0), low + blur, _TRIALS)
+        point, deviation = _meeting_point(spectra, alpha, floor, trials)
+        weights *= _bell((levels - point) / deviation)
     black = float(levels[np.searchsorted(np.cumsum(weights), weights.sum() / 2)])
     return black if black > min(_LEAST_PEDESTAL, 0.1 * usual) else 0.0
 

@@ -65,7 +65,7 @@ def measure_sensor(
     alpha, floor = _noise_line(spectra.reshape(-1, 64))
     step, own = (
         _step(np.concatenate(patches)),
-        black_level(means, alpha, floor, like.read_electrons if like else None) if black is None else black,
+        black_level(spectra, alpha, floor, like.read_electrons if like else None) if black is None else black,
     )
     noise = noise or Noise(alpha, max(floor + alpha * own, alpha**2 / 2, step**2 / 12))  # none reads with less
     # Noise of less than a count does not dither the rounding away.

@@ -108,8 +108,18 @@ def test_a_sensor_is_measured_from_one_frame(read_noise, black):
     scene = mosaic(cv2.resize(to_light(motorcycle()[0]), None, fx=3, fy=3) * (50, 100, 60))
     sensor = measure_sensor(exposed(scene, read_noise, black=black)._replace(bayer="RGGB"), None, None, thorough=True)
     assert sensor.noise.alpha * 4095 == pytest.approx(8, rel=0.15)
-    assert sensor.black[0] * 4095 == pytest.approx(black, abs=8 * read_noise)
+    assert sensor.black[0] * 4095 == pytest.approx(black, abs=8 * 0.75)
     assert sensor.read_noise * 4095 == pytest.approx(8 * read_noise, rel=0.25)
+
+
+@pytest.mark.parametrize("read_noise", [1, 2.5, 7])
+def test_shading_tells_black_to_a_tenth_of_the_light_though_nothing_is_dark(read_noise):
+    random = np.random.default_rng(2)
+    paints = cv2.resize(random.uniform(20, 100, (6, 8, 3)), (960, 720), interpolation=cv2.INTER_NEAREST)
+    shading = cv2.resize(random.uniform(0.4, 1, (45, 60)), (960, 720))
+    counts = exposed(mosaic(paints * shading[..., None]), read_noise)._replace(bayer="RGGB")
+    light = np.median(counts.pixels) - 240
+    assert measure_sensor(counts, None, None, thorough=True).black[0] * 4095 == pytest.approx(240, abs=light / 10)
 
 
 def test_a_bright_scene_with_nothing_dark_in_it_keeps_its_light():
