@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Effort:
     cell: int  # pixels between matches
-    refine: bool  # the second passes: sub-pixel matches, Wiener's filter, `even_out` and `sharpen`
+    refine: bool  # the second passes: sub-pixel matches, Wiener's filter, `remove_fringes`, `even_out` and `sharpen`
     donors: int  # patches asked for each hole
     enough_trust: float  # patches trusted this much ask for none
     stride: int  # pixels between denoised patches

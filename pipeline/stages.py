@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline.coloring.belief import believed
+from pipeline.coloring.fringes import MOST_ZOOM, remove_fringes
 from pipeline.coloring.propagate import propagate
 from pipeline.coloring.search import Found, find_colors
 from pipeline.coloring.seed import even_out, seed
@@ -52,6 +53,9 @@ class Stream:
         guide = self._denoise_mono(views, warp, options)
         lap("Mono motion and denoising")
         found = self._match(views, guide, warp)
+        if self._shows_fringes(views, warp, options):
+            remove_fringes(views.color(0), str(pair.color.bayer), found)
+            found = self._match(views, guide, warp)
         lap("Warp, match and scribble")
         self.upkeep.learn(views, guide, found, options)
         lap("Upkeep")
@@ -110,6 +114,13 @@ class Stream:
         height, width = self._found.size
         self.trust = self._found.scribbles[3, :height, :width]
         return self._found
+
+    def _shows_fringes(self, views: Views, warp: Warp, options: Options) -> bool:
+        """Whether a still's demosaiced frame is worth mending from the mono frame, and matching again."""
+        is_demosaiced = bool(views.pair.color.bayer) and not warp.halvings
+        is_sharp = warp.geometry.alignment.zoom * 2**warp.level < MOST_ZOOM
+        is_alike = self.upkeep.tracker.matched and views.scale.photometry.disagreement < 0.5
+        return self._effort.refine and not options.temporal and is_demosaiced and is_sharp and is_alike
 
     def _fill_holes(self, views: Views, guide: Guide, found: Found, options: Options) -> np.ndarray:
         mono, scribbles, buffers = guide.working, found.scribbles, self._buffers

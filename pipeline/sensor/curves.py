@@ -13,7 +13,7 @@ from pipeline.kernels.compiler import formula
 from pipeline.kernels.lanes import greater, lesser, root
 
 WHITE = 255.0
-LEAST_TOE = 0.003  # with this, levels run much like sRGB's
+LEAST_TOE = 0.001  # with this, shadows get about as many levels as in sRGB
 U_AXIS, V_AXIS = 2**-0.5, 6**-0.5
 _KNEE = 0.0031308
 

@@ -26,12 +26,14 @@ class ColorLevels(NamedTuple):
     size: tuple[int, int]
     halvings: int
 
-    def planes(self, shape: tuple[int, int] | None = None) -> list[np.ndarray]:
-        """Luma, u and v: of `size`, or of a `shape` that is less than a run wider."""
+    def picture(self, shape: tuple[int, int] | None = None) -> np.ndarray:
+        """A view without the margins: of `size`, or of a `shape` that is less than a run wider."""
         height, width = shape or self.size
-        return list(
-            cv2.split(self.pixels.reshape(len(self.pixels), -1, 4)[1 : 1 + height, MARGIN : MARGIN + width])[:3]
-        )
+        return self.pixels.reshape(len(self.pixels), -1, 4)[1 : 1 + height, MARGIN : MARGIN + width]
+
+    def planes(self, shape: tuple[int, int] | None = None) -> list[np.ndarray]:
+        """Luma, u and v of that."""
+        return list(cv2.split(self.picture(shape))[:3])
 
 
 def as_words(pixels: np.ndarray, buffers: Buffers, name: str) -> np.ndarray:

@@ -13,7 +13,7 @@ from pipeline.kernels.samples import middle
 # A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
 KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
 LEANING = 30.0  # times the misfit that a departure of 1 from the known response is worth
-AGREEMENT = (0.032, 0.05)  # of log light: from the scatter that two viewpoints leave, to that of unlike sensors
+AGREEMENT = (0.035, 0.05)  # of log light: from the scatter that two viewpoints leave, to that of unlike sensors
 _UNUSUAL = 1.5  # a response of its own must explain the samples this many times better than the known ones
 _LEAST_SAMPLES = 30
 _SAME_CURVE = 0.06  # a gamma this near to 1 is the scene's doing
@@ -66,14 +66,13 @@ def fit_photometry(
         return start
     mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
     pivot = start.pivot * exposure
-    weights = _best_response(mono, color) if response else start.response
+    weights = _best_response(mono, color, samples.places) if response else start.response
     luma, power = color @ weights, start.gamma
     if gamma:
         power = float(np.clip(1 / _contrast(mono, luma, start.gamma), 0.45, 2.3))
         power = power if abs(power - 1) > _SAME_CURVE else 1.0
         mono = pivot * (mono / pivot) ** (power / start.gamma)
-    ratio = _ratio(mono, luma)
-    departure = np.log((mono + _FLOOR) / (ratio * luma + _FLOOR))
+    ratio, departure = _ratio(mono, luma), _departure(mono, luma)
     shading = _fit_shading(departure, samples.places)
     departure = np.square(departure - shading_terms(samples.places) @ shading)
     # Most of a real scene is near grey, where any two sensors agree. The few surfaces that do not are what counts.
@@ -106,6 +105,10 @@ def _ratio(mono: np.ndarray, luma: np.ndarray) -> float:
     return middle((mono[lit] + 1e-4) / (luma[lit] + 1e-4))
 
 
+def _departure(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
+    return np.log((mono + _FLOOR) / (_ratio(mono, luma) * luma + _FLOOR))
+
+
 def _robust(error: np.ndarray) -> np.ndarray:
     weights = 1 / (1 + (error / (3 * middle(np.abs(error)) + 1e-4)) ** 2)
     return weights / weights.sum()
@@ -132,13 +135,21 @@ def _errors(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
     return (mono - _ratio(mono, luma) * luma) / np.sqrt(mono + _FLOOR)
 
 
-def _best_response(mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-    def misfit(response: np.ndarray) -> float:
-        return float(np.minimum(np.abs(_errors(mono, color @ response)), 0.1).mean())
+def _best_response(mono: np.ndarray, color: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Each is judged with the shading that suits it, since a lens that dims one side would pass for that side's hue."""
 
-    known = min(KNOWN_RESPONSES, key=misfit)
-    own = _fit_response(mono, color, _fit_response(mono, color, known, 1), 1)
-    return own if misfit(known) > _UNUSUAL * misfit(own) + 0.002 else _fit_response(mono, color, known, LEANING)
+    def evened(response: np.ndarray) -> np.ndarray:
+        shading = _fit_shading(_departure(mono, color @ response), places)
+        return color * np.exp(shading_terms(places) @ shading)[:, None]
+
+    def misfit(response: np.ndarray) -> float:
+        return float(np.minimum(np.abs(_errors(mono, evened(response) @ response)), 0.1).mean())
+
+    misfits = [misfit(response) for response in KNOWN_RESPONSES]
+    known = KNOWN_RESPONSES[np.argmin(misfits)]
+    even = evened(known)
+    own = _fit_response(mono, even, _fit_response(mono, even, known, 1), 1)
+    return own if min(misfits) > _UNUSUAL * misfit(own) + 0.002 else _fit_response(mono, even, known, LEANING)
 
 
 def _fit_response(mono: np.ndarray, color: np.ndarray, start: np.ndarray, leaning: float) -> np.ndarray:

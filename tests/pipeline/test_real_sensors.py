@@ -94,6 +94,25 @@ def test_sensors_that_agree_are_found_to():
     assert restorer.estimates.disagreement < 0.2
 
 
+def test_a_lens_that_dims_one_side_is_not_taken_for_the_mono_sensors_response():
+    left, right = (0.3 * view + 0.7 * view.mean(axis=2, keepdims=True) for view in views())
+    across = np.linspace(-1, 1, left.shape[1] + 6)[:, None]
+    tint = 1 + 0.35 * across * (-1, 0, 1)
+    restorer = duolux.Restorer()
+    restorer.restore(to_bytes(left * tint[:-6] @ LUMINANCE), to_bytes(right * tint[6:] * np.exp(-0.2 * across[6:])))
+    assert restorer.estimates.response == pytest.approx(LUMINANCE, abs=0.05)
+    assert restorer.estimates.disagreement == 0
+
+
+@pytest.mark.parametrize(("order", "turns"), list(zip(BAYER_ORDERS, range(4), strict=True)))
+def test_a_still_of_fine_grey_detail_loses_most_of_the_mosaics_fringes(order, turns):
+    mono, color = (exposed(np.rot90(to_light(grey(view)) * 0.8, turns), 20000, 0) for view in shifted())
+    rig = {"bayer": order, "white_balance": (1, 1, 1), "direction": ("right", "above", "left", "below")[turns]}
+    result = duolux.restore(mono, color, **TOLD | rig)
+    plain = cv2.cvtColor(to_bytes((color / 65535 - BLACK) / (1 - BLACK)), cv2.COLOR_BayerRGGB2RGB)
+    assert np.ptp(result / 257, axis=2).mean() < 0.3 * np.ptp(plain, axis=2).mean()
+
+
 def test_a_mono_camera_with_its_own_tone_curve_gets_the_colour_cameras():
     truth, right = shifted()
     mono = np.uint8(255 * (0.8 * seen_in_mono(to_light(truth))).clip(0, 1) ** 0.75)
