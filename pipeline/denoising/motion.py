@@ -10,11 +10,14 @@ from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, clamp, total
 from pipeline.kernels.planes import sample_2d
 from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.samples import middle
 
 _COARSE_REACH = 4  # pixels at the top of the pyramid
 INERTIA = 1.15  # a new vector must fit this much better, so that noise does not move an even area
+USUAL_INERTIA = 2.5  # the same against the frame's usual vector, since a repeating pattern fits several
 SIGNIFICANCE = 0.05  # the share of a block's misfit that a sub-pixel step must explain
 COMMON_BLOCKS = 3.0  # the reach of the fit that neighbouring blocks share
+COMMON_ROUNDS = 2  # noise makes one step fall short
 OWN_WAY = 1.25  # how much better a block's own vector must fit than the common one
 WHOLE_PX = 0.06  # a vector this near to whole pixels is rounded, since interpolation blurs
 
@@ -38,13 +41,15 @@ def estimate_motion(now: list[np.ndarray], before: list[np.ndarray], zoom: int) 
         parent, (height, width) = own, now[level].shape
         own = np.empty((height // PATCH, width // PATCH, 2), f32)
         reach = _COARSE_REACH if level == len(now) - 1 else 1
-        _search(len(own), now[level], before[level], parent, reach, own)
+        usual = round(2 * middle(parent[..., 0])), round(2 * middle(parent[..., 1]))
+        _search(len(own), now[level], before[level], parent, usual, reach, own)
     common, terms = cv2.merge([cv2.medianBlur(axis, 5) for axis in cv2.split(own)]), np.empty((*own.shape[:2], 5), f32)
-    _normal_equations(len(own), now[0], before[0][None], common, terms)
-    yy, xy, xx, pull_y, pull_x = cv2.split(
-        cv2.GaussianBlur(terms, (0, 0), COMMON_BLOCKS, borderType=cv2.BORDER_REPLICATE)
-    )
-    common = cv2.merge([xx * pull_y - xy * pull_x, yy * pull_x - xy * pull_y]) / (xx * yy - xy * xy)[..., None]
+    for _ in range(COMMON_ROUNDS):
+        _normal_equations(len(own), now[0], before[0][None], common, terms)
+        yy, xy, xx, pull_y, pull_x = cv2.split(
+            cv2.GaussianBlur(terms, (0, 0), COMMON_BLOCKS, borderType=cv2.BORDER_REPLICATE)
+        )
+        common = cv2.merge([xx * pull_y - xy * pull_x, yy * pull_x - xy * pull_y]) / (xx * yy - xy * xy)[..., None]
     _choose(len(own), now[0], before[0][None], common, zoom, own)
     return own
 
@@ -126,17 +131,20 @@ def _fraction(now: np.ndarray, before: np.ndarray, y: int, x: int, top: int, lef
 
 
 @shared_kernel
-def _search(work: Work, now: Plane, before: Plane, parent: Stack, reach: int, motion: Stack) -> None:
-    """Tries its parent's vector, those of the nearest other parents and none at all; then the best one's neighbours."""
+def _search(
+    work: Work, now: Plane, before: Plane, parent: Stack, usual: tuple[int, int], reach: int, motion: Stack
+) -> None:
+    """Tries the usual vector, those of its four nearest parents and none at all; then the best one's neighbours."""
     for row in share(work):
         for column in range(motion.shape[1]):
             y, x = row * PATCH, column * PATCH
-            down, right, bar = 0, 0, f32(1e13)
+            down, right = usual
+            bar = _misfit(now, before, y, x, down, right) / f32(USUAL_INERTIA)
             for choice in range(5):
                 i = clamp(row // 2 + choice // 2 * (2 * (row % 2) - 1), 0, parent.shape[0] - 1)
                 j = clamp(column // 2 + choice % 2 * (2 * (column % 2) - 1), 0, parent.shape[1] - 1)
                 dy, dx = (round(2 * parent[i, j, 0]), round(2 * parent[i, j, 1])) if choice < 4 else (0, 0)
-                if choice == 0 or dy != down or dx != right:
+                if dy != down or dx != right:
                     misfit = _misfit(now, before, y, x, dy, dx)
                     if misfit < bar:
                         down, right, bar = dy, dx, misfit / f32(INERTIA)

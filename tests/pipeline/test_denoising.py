@@ -91,6 +91,16 @@ def test_motion_is_found_to_a_fraction_of_a_pixel_even_in_noise(down, right, sig
     assert np.quantile(errors, 0.95) < 0.6
 
 
+@pytest.mark.parametrize("period", [9, 11, 14])
+def test_a_striped_cloth_moves_with_the_scene_and_not_by_its_period(period):
+    scene, random = texture(200, 200) + cv2.resize(texture(25, 25, 1), (200, 200)), np.random.default_rng(0)
+    scene[100:, :120] = scene.mean() + 40 * np.sin(np.arange(120) * 2 * np.pi / period)
+    frames = (scene[30 + step : 158 + step, 30 + 3 * step : 158 + 3 * step] for step in (1, 0))
+    noisy = ((frame + random.normal(0, 5, frame.shape)).astype("f4") for frame in frames)
+    motion = estimate_motion(*(pyramid(frame, 3, Buffers(), "") for frame in noisy), 1)
+    assert np.abs(motion[1:-1, 1:-1, 1] - 3).max() < 1
+
+
 @given(seeds, st.floats(1, 15))
 def test_noise_is_measured(random, sigma):
     plane = (np.linspace(60, 200, 256) + random.normal(0, sigma, (256, 256))).astype("f4")
