@@ -119,7 +119,7 @@ class Stream:
         """Whether a still's demosaiced frame is worth mending from the mono frame, and matching again."""
         is_demosaiced = bool(views.pair.color.bayer) and not warp.halvings
         is_sharp = warp.geometry.alignment.zoom * 2**warp.level < MOST_ZOOM
-        is_alike = self.upkeep.tracker.matched and views.scale.photometry.disagreement < 0.5
+        is_alike = self.upkeep.tracker.matched and views.scale.photometry.is_alike
         return self._effort.refine and not options.temporal and is_demosaiced and is_sharp and is_alike
 
     def _fill_holes(self, views: Views, guide: Guide, found: Found, options: Options) -> np.ndarray:

@@ -42,13 +42,13 @@ class Upkeep:
     @property
     def _by_cell(self) -> bool:
         """A clean mosaic's finest detail is worth its cost in a still, or where the mono frame confirms it."""
-        is_wanted = self._is_still or self.meter.scale.photometry.disagreement < 0.5
+        is_wanted = self._is_still or self.meter.scale.photometry.is_alike
         return self._is_mosaic and not (is_wanted and self._may_demosaic and self.gauges.pixel < _CLEAN_MOSAIC)
 
     def level(self, color_scale: float) -> int:
-        tracker, sigma = self.tracker, self.gauges.pixel
+        tracker, sigma, alike = self.tracker, self.gauges.pixel, self.meter.scale.photometry.is_alike
         return working_level(
-            self._effort, tracker.alignment, tracker.disparity, sigma, color_scale, mosaic=self._by_cell
+            self._effort, tracker.alignment, tracker.disparity, sigma, color_scale, mosaic=self._by_cell, alike=alike
         )
 
     def warp(self, color_scale: float) -> Warp:

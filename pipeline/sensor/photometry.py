@@ -53,6 +53,10 @@ class Photometry:
         """0 where one rule holds for every surface; 1 where each has a λ of its own."""
         return min(max((self.scatter - AGREEMENT[0]) / (AGREEMENT[1] - AGREEMENT[0]), 0.0), 1.0)
 
+    @property
+    def is_alike(self) -> bool:
+        return self.disagreement < 0.5
+
     def towards(self, other: "Photometry", share: float) -> "Photometry":
         mixed = Photometry(**{name: mine + (vars(other)[name] - mine) * share for name, mine in vars(self).items()})
         return replace(mixed, gamma=round(mixed.gamma, 2))  # each new gamma costs a table
