@@ -7,7 +7,8 @@ import numpy as np
 from pipeline.kernels.access import load_3, real, store
 from pipeline.kernels.compiler import Bytes, Words, Work, f32, formula
 from pipeline.kernels.lanes import RUN, deal_2, deal_3, lesser
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 
 BT709, BT601 = (0.2126, 0.0722), (0.299, 0.114)  # the weights of red and blue
 _NO_BYTES, _NO_WORDS = np.zeros((0, 0), np.uint8), np.zeros((0, 0), np.uint16)

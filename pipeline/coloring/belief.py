@@ -6,7 +6,8 @@ from pipeline.kernels.access import load, store
 from pipeline.kernels.compiler import Plane, Stack, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, greater, if_above
 from pipeline.kernels.planes import Buffers
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.sensor.curves import WHITE, channel_levels
 from pipeline.sensor.scale import Scale

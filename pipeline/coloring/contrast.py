@@ -8,7 +8,8 @@ from pipeline.kernels.access import load, near, store
 from pipeline.kernels.compiler import Plane, ShortStack, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, greater, lesser, run_of
 from pipeline.kernels.planes import Buffers
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.sensor.photometry import Photometry
 
 STEPS_PER_LEVEL = 4  # features are int16

@@ -12,7 +12,8 @@ from pipeline.kernels.access import load, load_one, near, real, store
 from pipeline.kernels.compiler import Indices, Plane, Shorts, ShortStack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, clamp, first_equal, greater, if_above, least, lesser, run_of
 from pipeline.kernels.planes import Buffers
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 
 LEVEL_CAP = 9.0  # levels; a larger difference is an outlier, however large
 SLOPE_CAP = 5.3

@@ -7,7 +7,8 @@ from pipeline.kernels.compiler import Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, RUN, deal_2, greater, lesser, run_of
 from pipeline.kernels.patches import transposed
 from pipeline.kernels.planes import Buffers, canvas_shape
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 
 STRENGTH = 100.0  # about the square of the reach over an even area, in half-resolution pixels
 EDGE_LEVELS = 2.5  # the contrast that weakens a link 16 times

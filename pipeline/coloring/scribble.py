@@ -17,7 +17,8 @@ from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, total
 from pipeline.kernels.patches import mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.sensor.curves import U_AXIS, V_AXIS
 from pipeline.sensor.photometry import Photometry
 from pipeline.sensor.scale import Scale

@@ -13,7 +13,8 @@ from pipeline.kernels.access import load_doubled, load_patch, store_patch
 from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, clamp, greater, least, root, total
 from pipeline.kernels.planes import Buffers, blur
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.presets import Effort
 
 LEVEL_WEIGHT = 0.0034  # each weight multiplies a squared difference between a pixel and its donor

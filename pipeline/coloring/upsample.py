@@ -8,7 +8,8 @@ from pipeline.kernels.access import load, near, store
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, clamp, greater, lesser, weave
 from pipeline.kernels.planes import Buffers, round_up
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.sensor.photometry import Photometry
 
 # Pairs hold the values for sensors that agree, and for those that do not.
@@ -84,7 +85,7 @@ def _fit_lines(work: Work, colors: Stack, mono: Plane, damping: float, shading: 
 def _double(work: Work, wide: Stack, lines: Stack, mono: Plane, colors: Stack) -> None:
     ready = -2
     for turn in share(work):
-        for row in range(greater(turn - 1, ready + 1), turn + 1):
+        for row in range(turn - (ready != turn - 1), turn + 1):
             widen(lines, row, np.intp(1), wide)
         ready = turn
         for y in range(greater(2 * turn - 1, 0), lesser(2 * turn + 1, len(mono))):

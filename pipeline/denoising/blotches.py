@@ -10,7 +10,8 @@ from pipeline.kernels.access import load, near, store
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import RUN, greater, run_of, total
 from pipeline.kernels.planes import Buffers
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.presets import Effort
 from pipeline.sensor.photometry import Photometry

@@ -10,7 +10,8 @@ from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH
 from pipeline.kernels.patches import FREQUENCY, forward, inverse, mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.presets import Effort
 
 THRESHOLD = 7.0  # in noise variances: the energy of a coefficient that is halved

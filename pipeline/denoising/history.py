@@ -11,7 +11,8 @@ from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, greater, lesser, total
 from pipeline.kernels.patches import mean_3x3
 from pipeline.kernels.planes import Buffers, sample_2d
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 
 MOST_FRAMES = 20.0

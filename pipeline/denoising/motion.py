@@ -9,8 +9,9 @@ from pipeline.kernels.access import load_patch
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, clamp, total
 from pipeline.kernels.planes import sample_2d
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.samples import middle
+from pipeline.kernels.sharing import share
 
 _COARSE_REACH = 4  # pixels at the top of the pyramid
 INERTIA = 1.15  # a new vector must fit this much better, so that noise does not move an even area

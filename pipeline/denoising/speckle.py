@@ -13,7 +13,8 @@ from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, greater, total
 from pipeline.kernels.patches import FREQUENCY, forward, inverse, mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.presets import Effort
 from pipeline.sensor.photometry import Photometry

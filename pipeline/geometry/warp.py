@@ -11,7 +11,8 @@ from pipeline.kernels.access import load, load_4, load_one, store
 from pipeline.kernels.compiler import Indices, Line, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, clamp, deal_4, fold, lesser, run_of
 from pipeline.kernels.planes import Buffers, canvas_shape, cubic, halved_size, round_up
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.sensor.levels import MARGIN, ColorLevels
 
 _LATTICE = 8  # the map is worked out at every eighth pixel and interpolated

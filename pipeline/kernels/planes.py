@@ -9,7 +9,8 @@ import numpy as np
 from pipeline.kernels.access import load, load_patch, near, near_2, store
 from pipeline.kernels.compiler import Plane, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_2, lesser, run_of
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 
 BAND = 48  # rows. A thread sums the overlapping patches of one band in its own cache
 BAND_ROWS = BAND + 2 * PATCH  # with those that overhang

@@ -1,7 +1,7 @@
 """Shares a kernel's rows among threads.
 
 The caller starts on the rows at once, and helpers join when they get a core. Nobody waits for a helper that has not
-begun, and idle helpers sleep, so a busy machine costs no more than its share. Callers do not wait for each other.
+begun, and idle helpers give way, so a busy machine costs no more than its share. Callers do not wait for each other.
 """
 
 import math
@@ -15,87 +15,15 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
-from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from pipeline.kernels.compiler import Kernel, Work, kernel
-from pipeline.kernels.lanes import INDEX, apply, instruction
+from pipeline.kernels.compiler import Kernel
+from pipeline.kernels.sharing import end_watch, ends_soon, has_rows_left, plan
 
 THREADS = numba.config.NUMBA_NUM_THREADS
-_TAKEN, _DONE, _COUNT, _BAND = range(4)  # the fields of `Work`
-_BANDS_PER_THREAD = 6
-_BRIEF_S = 1.5e-4  # a job as short as this is over before a helper would be awake
-_LINGER = 400_000  # looks at the helpers' progress, some 0.2 ms, before the caller sleeps
+_BANDS_PER_THREAD = 12
+_BRIEF_S = 5e-5  # a job as short as this is over before a helper has joined
 
 _own = threading.local()
-
-
-def _field(builder: Any, work: Any, field: int) -> Any:
-    return builder.gep(work, [INDEX(field)])
-
-
-class _Share(types.SimpleIteratorType):
-    def __init__(self) -> None:
-        super().__init__("Share", types.intp)
-
-
-@register_model(_Share)
-class _ShareModel(models.StructModel):
-    def __init__(self, manager: Any, kind: _Share) -> None:
-        fields = ("work", "start", "row", "stop")
-        super().__init__(manager, kind, [(name, types.CPointer(types.int64)) for name in fields])
-
-
-@intrinsic
-def share(_: Any, work: Any) -> tuple:
-    """Iterates over the rows that fall to this thread."""
-
-    def emit(context: Any, builder: Any, array: Any) -> Any:
-        own = [cgutils.alloca_once_value(builder, context.get_constant(types.int64, 0)) for _ in range(3)]
-        return cgutils.pack_struct(builder, [context.make_array(work)(context, builder, array).data, *own])
-
-    return instruction(_Share(), (work,), emit)
-
-
-@lower_builtin("iternext", _Share)
-@iternext_impl(RefType.UNTRACKED)
-def _next_row(context: Any, builder: Any, signature: Any, values: tuple, result: Any) -> None:
-    """At the end of a band, counts it as done and takes the next that is free."""
-    work, start, row, stop = cgutils.unpack_tuple(builder, values[0], 4)
-    with builder.if_then(builder.icmp_signed(">=", builder.load(row), builder.load(stop))):
-        done = builder.sub(builder.load(stop), builder.load(start))
-        builder.atomic_rmw("add", _field(builder, work, _DONE), done, "seq_cst")
-        band, count = (builder.load(_field(builder, work, field)) for field in (_BAND, _COUNT))
-        first = builder.atomic_rmw("add", _field(builder, work, _TAKEN), band, "seq_cst")
-        for place, value in (
-            (start, first),
-            (row, first),
-            (stop, apply(builder, "<", builder.add(first, band), count)),
-        ):
-            builder.store(value, place)
-    now = builder.load(row)
-    builder.store(builder.add(now, now.type(1)), row)
-    result.set_valid(builder.icmp_signed("<", now, builder.load(stop)))
-    result.yield_(now)
-
-
-@intrinsic
-def _rows_done(_: Any, work: Any) -> tuple:
-    def emit(context: Any, builder: Any, array: Any) -> Any:
-        data = context.make_array(work)(context, builder, array).data
-        return builder.load_atomic(_field(builder, data, _DONE), "seq_cst", 8)
-
-    return instruction(types.int64, (work,), emit)
-
-
-@kernel
-def _linger(work: Work) -> bool:
-    looks = _LINGER
-    while _rows_done(work) < work[_COUNT] and looks:
-        looks -= 1
-    return looks > 0
 
 
 def _scratch(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -107,16 +35,16 @@ def _scratch(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 
 
 class _Job:
-    def __init__(self, code: Callable, count: int, arguments: tuple, scratch: tuple | None) -> None:
+    def __init__(self, code: Callable, work: np.ndarray, arguments: tuple, scratch: tuple | None) -> None:
         self._code, self._arguments, self._scratch = code, arguments, scratch
-        self.work = np.array((0, 0, count, count // (THREADS * _BANDS_PER_THREAD) or 1), np.int64)
+        self.helpers_work = work
         self.reports: SimpleQueue[None] = SimpleQueue()
 
-    def run(self) -> None:
+    def run(self, work: np.ndarray) -> None:
         if self._scratch:
-            self._code(self.work, _scratch(*self._scratch), *self._arguments)
+            self._code(work, _scratch(*self._scratch), *self._arguments)
         else:
-            self._code(self.work, *self._arguments)
+            self._code(work, *self._arguments)
 
 
 class _Pool:
@@ -133,8 +61,8 @@ class _Pool:
         while True:
             job = self._jobs.get()
             with suppress(Exception):  # it then took no rows, and the caller meets the same fault
-                if job.work[_TAKEN] < job.work[_COUNT]:
-                    job.run()
+                if has_rows_left(job.helpers_work):
+                    job.run(job.helpers_work)
             job.reports.put(None)
             del job  # and with it the frame
 
@@ -151,12 +79,17 @@ class SharedKernel(Kernel):
         self._is_brief: dict[int, bool] = {}  # for each count of rows
 
     def __call__(self, count: int, *arguments: Any, scratch: tuple[int, ...] | None = None) -> None:  # type: ignore[override]
-        job = _Job(self.load(), count, arguments, scratch and (scratch, self._scratch_type))
-        helpers, begun = 0 if self._is_brief.get(count) else min(THREADS, count) - 1, time.perf_counter()
+        helpers = 0 if self._is_brief.get(count) else min(THREADS, count) - 1
+        own, theirs = plan(count, count // (THREADS * _BANDS_PER_THREAD) or 1, shared=helpers > 0)
+        job, begun = (
+            _Job(self.load(), theirs, arguments, scratch and (scratch, self._scratch_type)),
+            time.perf_counter(),
+        )
         if helpers > 0:
             (_pools.get(process := os.getpid()) or _pools.setdefault(process, _Pool())).post(job, helpers)
-        job.run()
-        while helpers > 0 and not _linger(job.work):
+        job.run(own)
+        while helpers > 0 and not ends_soon(own):
+            end_watch()
             job.reports.get()
         self._is_brief[count] = time.perf_counter() - begun < _BRIEF_S
 

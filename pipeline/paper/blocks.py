@@ -7,7 +7,8 @@ import numpy as np
 from pipeline.kernels.access import load_patch
 from pipeline.kernels.compiler import Indices, Line, Mask, Plane, Shorts, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, greater, lesser, total
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.paper.sampling import SIDE
 
 SEARCH_ROWS = 30  # W_v

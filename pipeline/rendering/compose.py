@@ -10,7 +10,8 @@ from pipeline.kernels.access import load, load_one, store, whole
 from pipeline.kernels.compiler import Bytes, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, greater, lesser, root, weave
 from pipeline.kernels.planes import round_up
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.rendering.tone import Tone
 from pipeline.sensor.curves import WHITE, channel_levels, to_srgb
@@ -85,7 +86,7 @@ def _compose(
     factor, ready = 1 << level, -2
     for turn in share(work):
         if level:
-            for row in range(greater(turn - 1, ready + 1), turn + 1):
+            for row in range(turn - (ready != turn - 1), turn + 1):
                 widen(colors, row, level, lines)
             ready = turn
         first = turn * factor - factor // 2

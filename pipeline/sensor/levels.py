@@ -9,7 +9,8 @@ from pipeline.kernels.access import load, load_3, near, store
 from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
 from pipeline.kernels.lanes import RUN, deal_3, lesser, weave
 from pipeline.kernels.planes import Buffers, canvas_shape, halved_size, round_up
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.sensor.counts import NEVER_HOT, NO_TABLE, Counts, light_table, read_row
 from pipeline.sensor.curves import U_AXIS, V_AXIS, to_level

@@ -6,7 +6,8 @@ from pipeline.kernels.access import load, load_2, near, near_2, store
 from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, deal_2, lesser
 from pipeline.kernels.planes import Buffers, canvas_shape
-from pipeline.kernels.pool import share, shared_kernel
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
 from pipeline.sensor.counts import read_row
 from pipeline.sensor.demosaic import demosaic
 
