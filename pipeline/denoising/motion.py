@@ -15,10 +15,10 @@ from pipeline.kernels.sharing import share
 
 _COARSE_REACH = 4  # pixels at the top of the pyramid
 INERTIA = 1.15  # a new vector must fit this much better, so that noise does not move an even area
-USUAL_INERTIA = 2.5  # the same against the frame's usual vector, since a repeating pattern fits several
+LEAP_PX = 2  # a vector further than this from the frame's usual one may be a pattern's next period,
+LEAP_INERTIA = 2.0  # and must fit this much better still
 SIGNIFICANCE = 0.05  # the share of a block's misfit that a sub-pixel step must explain
 COMMON_BLOCKS = 3.0  # the reach of the fit that neighbouring blocks share
-COMMON_ROUNDS = 2  # noise makes one step fall short
 OWN_WAY = 1.25  # how much better a block's own vector must fit than the common one
 WHOLE_PX = 0.06  # a vector this near to whole pixels is rounded, since interpolation blurs
 
@@ -45,12 +45,11 @@ def estimate_motion(now: list[np.ndarray], before: list[np.ndarray], zoom: int) 
         usual = round(2 * middle(parent[..., 0])), round(2 * middle(parent[..., 1]))
         _search(len(own), now[level], before[level], parent, usual, reach, own)
     common, terms = cv2.merge([cv2.medianBlur(axis, 5) for axis in cv2.split(own)]), np.empty((*own.shape[:2], 5), f32)
-    for _ in range(COMMON_ROUNDS):
-        _normal_equations(len(own), now[0], before[0][None], common, terms)
-        yy, xy, xx, pull_y, pull_x = cv2.split(
-            cv2.GaussianBlur(terms, (0, 0), COMMON_BLOCKS, borderType=cv2.BORDER_REPLICATE)
-        )
-        common = cv2.merge([xx * pull_y - xy * pull_x, yy * pull_x - xy * pull_y]) / (xx * yy - xy * xy)[..., None]
+    _normal_equations(len(own), now[0], before[0][None], common, terms)
+    yy, xy, xx, pull_y, pull_x = cv2.split(
+        cv2.GaussianBlur(terms, (0, 0), COMMON_BLOCKS, borderType=cv2.BORDER_REPLICATE)
+    )
+    common = cv2.merge([xx * pull_y - xy * pull_x, yy * pull_x - xy * pull_y]) / (xx * yy - xy * xy)[..., None]
     _choose(len(own), now[0], before[0][None], common, zoom, own)
     return own
 
@@ -135,20 +134,23 @@ def _fraction(now: np.ndarray, before: np.ndarray, y: int, x: int, top: int, lef
 def _search(
     work: Work, now: Plane, before: Plane, parent: Stack, usual: tuple[int, int], reach: int, motion: Stack
 ) -> None:
-    """Tries the usual vector, those of its four nearest parents and none at all; then the best one's neighbours."""
+    """Tries the vectors of its four nearest parents, none at all and the usual one; then the best one's neighbours."""
     for row in share(work):
         for column in range(motion.shape[1]):
             y, x = row * PATCH, column * PATCH
-            down, right = usual
-            bar = _misfit(now, before, y, x, down, right) / f32(USUAL_INERTIA)
+            down, right, bar = 0, 0, f32(1e13)
             for choice in range(5):
                 i = clamp(row // 2 + choice // 2 * (2 * (row % 2) - 1), 0, parent.shape[0] - 1)
                 j = clamp(column // 2 + choice % 2 * (2 * (column % 2) - 1), 0, parent.shape[1] - 1)
                 dy, dx = (round(2 * parent[i, j, 0]), round(2 * parent[i, j, 1])) if choice < 4 else (0, 0)
-                if dy != down or dx != right:
+                if choice == 0 or dy != down or dx != right:
                     misfit = _misfit(now, before, y, x, dy, dx)
                     if misfit < bar:
                         down, right, bar = dy, dx, misfit / f32(INERTIA)
+            if abs(down - usual[0]) + abs(right - usual[1]) > LEAP_PX:
+                misfit = _misfit(now, before, y, x, usual[0], usual[1])
+                if misfit < bar * f32(LEAP_INERTIA):
+                    down, right, bar = usual[0], usual[1], misfit / f32(INERTIA)
             start_y, start_x = down, right
             for dy in range(start_y - reach, start_y + reach + 1):
                 for dx in range(start_x - reach, start_x + reach + 1):
