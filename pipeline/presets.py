@@ -10,8 +10,7 @@ class Effort:
     donors: int  # patches asked for each hole
     enough_trust: float  # patches trusted this much ask for none
     stride: int  # pixels between denoised patches
-    faint_noise: float  # levels. With less left after averaging, every second of those patches is enough
-    unseen_noise: float  # with less than this, a patch of the mono frame is left alone
+    unseen_noise: float  # levels. With less than this, a patch of the mono frame is left alone
     most_pixels: float  # of the colour working resolution
     least_pixels: float  # noisy colour has no fine detail left, and is halved once more if this many pixels remain
     most_demosaiced: tuple[float, float]  # pixels of an encoded and of a linear mosaic; more go cell by cell
@@ -25,7 +24,6 @@ EFFORTS = {
         donors=56,
         enough_trust=0.4,
         stride=4,
-        faint_noise=4.0,
         unseen_noise=1.0,
         most_pixels=1.7e6,
         least_pixels=5e4,
@@ -38,7 +36,6 @@ EFFORTS = {
         donors=512,
         enough_trust=0.9,
         stride=2,
-        faint_noise=0.0,
         unseen_noise=0.5,
         most_pixels=2.2e6,
         least_pixels=2.5e5,

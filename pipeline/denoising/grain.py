@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.denoising.history import Mean, frames_at
 from pipeline.denoising.noise import Spectrum, at_level
-from pipeline.denoising.overlap import WINDOW, patch_columns, patch_rows, subtract, tiling
+from pipeline.denoising.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, subtract, tiling
 from pipeline.kernels.access import add_patch, load_one, load_patch
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH
@@ -26,7 +26,7 @@ _NO_PILOT = np.zeros((0, 0), f32)
 def remove_grain(mono: Mean, noise: Spectrum, effort: Effort, buffers: Buffers) -> np.ndarray:
     """Where the effort asks for it, the result is the pilot of a second pass with Wiener's filter."""
     pilot, shape, variances = _NO_PILOT, mono.planes.shape, noise.by_level * noise.coarse[0]
-    patches = tiling(shape[2], effort.stride, noise.coarse[0] < effort.faint_noise**2 * mono.usual_frames)
+    patches = tiling(shape[2], effort.stride, noise.coarse[0] < FAINT_NOISE**2 * mono.usual_frames)
     unseen = min(effort.unseen_noise, (mono.planes.size / _VIEWED_PIXELS) ** 0.5)
     for name in ("pilot mono", "clean mono")[: 1 + effort.refine]:
         clean = buffers(name, shape)

@@ -11,6 +11,7 @@ from pipeline.kernels.lanes import PATCH, RUN, greater, lesser
 from pipeline.kernels.planes import BAND, taper
 
 WINDOW = taper(2.5)
+FAINT_NOISE = 4.0  # levels. With less left after averaging, a staggered tiling is enough
 
 
 class Tiling(NamedTuple):

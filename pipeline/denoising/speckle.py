@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.denoising.history import Mean, frames_at
 from pipeline.denoising.noise import Spectrum, at_level
-from pipeline.denoising.overlap import WINDOW, patch_columns, patch_rows, subtract, tiling
+from pipeline.denoising.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, subtract, tiling
 from pipeline.kernels.access import add_patch, load_one, load_patch, store_patch
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, greater, total
@@ -41,9 +41,7 @@ def remove_speckle(
     """`lost` is the share of each frequency that the colour camera lacks. The gap is not to take it from the mono."""
     clean, precision = buffers("clean colours", (3, *mono.shape)), _DETAIL / noise.variance
     weights = tuple(photometry.between(*pair) for pair in (THRESHOLD, EDGE_ALLOWANCE, SHADING))
-    patches = tiling(
-        mono.shape[1], effort.stride, noise.coarse[1:].mean() < effort.faint_noise**2 * colors.usual_frames
-    )
+    patches = tiling(mono.shape[1], effort.stride, noise.coarse[1:].mean() < FAINT_NOISE**2 * colors.usual_frames)
     known, scratch = (precision, noise.by_level, lost, photometry.disagreement), (3, BAND_ROWS + PATCH, mono.shape[1])
     _shrink(bands(mono), mono, *colors, *known, weights, *patches, clean, scratch=scratch)
     return Mean(clean, colors.frames)

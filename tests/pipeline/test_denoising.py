@@ -1,6 +1,6 @@
 """Noise, its removal, and motion, each against a slow twin or a known answer."""
 
-from dataclasses import replace
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -38,10 +38,10 @@ def test_mono_denoising_shrinks_each_patchs_spectrum(random, staggered):
         kept = spectrum * energy**2 / (energy**2 + (25 * grain.THRESHOLD) ** 2)
         sums[place] += WINDOW * (fft.idctn(kept, norm="ortho") + mono[place].mean())
         weights[place] += WINDOW
-    effort = replace(EFFORTS["live"], faint_noise=9 * staggered)
-    np.testing.assert_allclose(
-        grain.remove_grain(Mean(mono[None]), white(5), effort, Buffers()), sums / weights, atol=0.01
-    )
+    with patch.object(grain, "FAINT_NOISE", 9 * staggered):
+        np.testing.assert_allclose(
+            grain.remove_grain(Mean(mono[None]), white(5), effort, Buffers()), sums / weights, atol=0.01
+        )
 
 
 def test_colour_that_follows_the_mono_frame_survives_denoising():
