@@ -39,9 +39,8 @@ def test_mono_denoising_shrinks_each_patchs_spectrum(random, staggered):
         sums[place] += WINDOW * (fft.idctn(kept, norm="ortho") + mono[place].mean())
         weights[place] += WINDOW
     with patch.object(grain, "FAINT_NOISE", 9 * staggered):
-        np.testing.assert_allclose(
-            grain.remove_grain(Mean(mono[None]), white(5), effort, Buffers()), sums / weights, atol=0.01
-        )
+        clean = grain.remove_grain(Mean(mono[None]), white(5), EFFORTS["live"], Buffers())
+    np.testing.assert_allclose(clean, sums / weights, atol=0.01)
 
 
 def test_colour_that_follows_the_mono_frame_survives_denoising():
