@@ -81,10 +81,8 @@ class SharedKernel(Kernel):
     def __call__(self, count: int, *arguments: Any, scratch: tuple[int, ...] | None = None) -> None:  # type: ignore[override]
         helpers = 0 if self._is_brief.get(count) else min(THREADS, count) - 1
         own, theirs = plan(count, count // (THREADS * _BANDS_PER_THREAD) or 1, shared=helpers > 0)
-        job, begun = (
-            _Job(self.load(), theirs, arguments, scratch and (scratch, self._scratch_type)),
-            time.perf_counter(),
-        )
+        job = _Job(self.load(), theirs, arguments, scratch and (scratch, self._scratch_type))
+        begun = time.perf_counter()
         if helpers > 0:
             (_pools.get(process := os.getpid()) or _pools.setdefault(process, _Pool())).post(job, helpers)
         job.run(own)

@@ -142,18 +142,14 @@ def _errors(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
 def _best_response(mono: np.ndarray, color: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Each is judged with the shading that suits it, since a lens that dims one side would pass for that side's hue."""
 
-    def evened(response: np.ndarray) -> np.ndarray:
-        shading = _fit_shading(_departure(mono, color @ response), places)
-        return color * np.exp(shading_terms(places) @ shading)[:, None]
+    def judged(response: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Its misfit, itself, and `color` without that shading."""
+        even = color * np.exp(shading_terms(places) @ _fit_shading(_departure(mono, color @ response), places))[:, None]
+        return float(np.minimum(np.abs(_errors(mono, even @ response)), 0.1).mean()), response, even
 
-    def misfit(response: np.ndarray) -> float:
-        return float(np.minimum(np.abs(_errors(mono, evened(response) @ response)), 0.1).mean())
-
-    misfits = [misfit(response) for response in KNOWN_RESPONSES]
-    known = KNOWN_RESPONSES[np.argmin(misfits)]
-    even = evened(known)
+    misfit, known, even = min(map(judged, KNOWN_RESPONSES), key=lambda verdict: verdict[0])
     own = _fit_response(mono, even, _fit_response(mono, even, known, 1), 1)
-    return own if min(misfits) > _UNUSUAL * misfit(own) + 0.002 else _fit_response(mono, even, known, LEANING)
+    return own if misfit > _UNUSUAL * judged(own)[0] + 0.002 else _fit_response(mono, even, known, LEANING)
 
 
 def _fit_response(mono: np.ndarray, color: np.ndarray, start: np.ndarray, leaning: float) -> np.ndarray:
