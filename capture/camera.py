@@ -25,6 +25,7 @@ class Traits:
 
     takes_triggers: bool = False
     clock_offset_ns: int | None = None  # host time less its stamps, where it can latch its clock
+    clock_error_ns: int = 0  # by which that may be wrong
     dead_time_us: float = 0  # after an exposure, in which it ignores triggers
     most_fps: float | None = None  # that it says its settings allow
     edge: Literal["rising", "falling"] | None = None  # of the pulse on which it fires

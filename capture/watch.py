@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from statistics import median
+from typing import NamedTuple
 
 from capture.feed import Feed
 from capture.frames import LABELS, Event, Frame, FramePair
@@ -106,36 +107,49 @@ def start_skew_ns(pair: FramePair) -> float:
     return pair.skew_ns - 500 * ((pair.color.exposure_us or 0) - (pair.mono.exposure_us or 0))
 
 
+class _Skew(NamedTuple):
+    ns: float
+    allowed_ns: float
+    leader_exposure_ns: float
+
+
 class SkewWatch:
     """For triggered cameras. `leader` sends the pulse, if one does."""
 
     def __init__(self, feeds: list[Feed], leader: Feed | None) -> None:
         self._feeds, self._leader = feeds, leader
-        self._skews_ns: deque[float] = deque(maxlen=_FRAMES)
+        self._skews: deque[_Skew] = deque(maxlen=_FRAMES)
         self._is_told = False
 
+    @property
+    def error_ns(self) -> int:
+        """That the latched clocks may add to a skew."""
+        return sum(feed.camera.traits.clock_error_ns for feed in self._feeds)
+
     def observe(self, pair: FramePair) -> Event | None:
-        self._skews_ns.append(start_skew_ns(pair))
-        if len(self._skews_ns) < _FRAMES:
-            return None
         is_exact = all(feed.camera.traits.clock_offset_ns is not None for feed in self._feeds)
-        skew_ns, allowed_ns = median(self._skews_ns), APART_NS if is_exact else _UNSURE_APART_NS
+        allowed_ns = APART_NS + self.error_ns if is_exact else _UNSURE_APART_NS
+        exposure_us = getattr(pair, self._leader.role).exposure_us if self._leader else None
+        self._skews.append(_Skew(start_skew_ns(pair), allowed_ns, 1000 * (exposure_us or 0)))
+        if len(self._skews) < _FRAMES:
+            return None
+        skew_ns = median(skew.ns for skew in self._skews)
         if self._is_told and abs(skew_ns) < allowed_ns / 2:
             self._is_told = False
             return Event("notice", "The exposures coincide again.", topic="skew")
-        if self._is_told or min(map(abs, self._skews_ns)) < allowed_ns:
+        if self._is_told or any(abs(skew.ns) < skew.allowed_ns for skew in self._skews):
             return None
         self._is_told, later = True, LABELS["color" if skew_ns > 0 else "mono"]
         text = (
             f"The triggered exposures do not coincide: the {later} camera's begins {abs(skew_ns) / 1e6:.1f} ms later."
         )
-        return Event("warning", f"{text} {self.cause(skew_ns, is_exact)}", topic="skew")
+        return Event("warning", f"{text} {self._cause(is_exact)}", topic="skew")
 
-    def cause(self, skew_ns: float, is_exact: bool) -> str:
+    def _cause(self, is_exact: bool) -> str:
         if (leader := self._leader) and (period_ns := leader.clock.period_ns):
-            behind_ns = (skew_ns if leader.role == "mono" else -skew_ns) % period_ns
-            exposure_ns = 1000 * (leader.camera.exposure.exposure_us or 0)
-            if abs(behind_ns - exposure_ns) < max(0.25 * exposure_ns, APART_NS):
+            sign = 1 if leader.role == "mono" else -1
+            misses_ns = (math.remainder(sign * skew.ns - skew.leader_exposure_ns, period_ns) for skew in self._skews)
+            if median(map(abs, misses_ns)) < self._skews[-1].allowed_ns:
                 return (
                     "The follower seems to fire as the leader's exposure ends, so the pulse is inverted. "
                     "Change the follower's trigger_edge, or run `duolux check --fix`."

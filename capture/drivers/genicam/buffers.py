@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from genicam.gentl import TimeoutException
@@ -15,6 +15,12 @@ from capture.frames import Event, Frame
 from capture.pixels import payload_bytes
 
 _BIG_ENDIAN = 2  # of BUFFER_INFO_PIXEL_ENDIANNESS
+_LATCH_TRIES, _MOST_ERROR_NS = 3, 2_000_000
+
+
+class Latch(NamedTuple):
+    offset_ns: int  # host time less the camera's
+    error_ns: int  # at most
 
 
 class Buffers:
@@ -41,17 +47,26 @@ class Buffers:
                 buffer.parent.queue_buffer(buffer)
         return items[0]
 
-    def latch(self) -> int | None:
-        """Host time less the camera's, where it can latch its clock. SFNC counts in ns, and GigE Vision in ticks."""
+    def latch(self) -> Latch | None:
+        """The clock is latched at some moment between command and answer, so the quickest of a few tells most."""
         with suppress(*FAULTS):
-            before_ns = time.perf_counter_ns()
-            if self._features.execute("TimestampLatch", "GevTimestampControlLatch"):
-                now_ns = (before_ns + time.perf_counter_ns()) // 2
-                name = self._features.find("TimestampLatchValue", "GevTimestampValue")
-                if name and now_ns - before_ns < 2_000_000 and (ticks := self._features.read(name)):
-                    in_ns = self._features.unit(name) == "ns"
-                    return now_ns - ticks * 10**9 // (10**9 if in_ns else self._node_hz or 10**9)
+            tries = [self._latch_once() for _ in range(_LATCH_TRIES)]
+            best = min(filter(None, tries), key=lambda latch: latch.error_ns, default=None)
+            if best and best.error_ns < _MOST_ERROR_NS:
+                return best
         return None
+
+    def _latch_once(self) -> Latch | None:
+        """SFNC counts in ns, and GigE Vision in ticks."""
+        features, before_ns = self._features, time.perf_counter_ns()
+        if not features.execute("TimestampLatch", "GevTimestampControlLatch"):
+            return None
+        error_ns = (time.perf_counter_ns() - before_ns) // 2
+        name = features.find("TimestampLatchValue", "GevTimestampValue")
+        if not name or not (ticks := features.read(name)):
+            return None
+        tick_hz = 10**9 if features.unit(name) == "ns" else self._node_hz or 10**9
+        return Latch(before_ns + error_ns - ticks * 10**9 // tick_hz, error_ns)
 
     def _copy(self, buffer: Any) -> Frame | None:
         """None for a buffer that does not hold its whole picture."""

@@ -172,8 +172,10 @@ class GenICamCamera(Camera):
             if item is None and now_s - self._heard_s > _PROBE_S:
                 self._heard_s = now_s
                 link.features.probe()
-            if item and now_s - self._latched_s > _LATCH_S and (offset_ns := self._stream(link).latch()) is not None:
-                self.traits, self._latched_s = replace(self.traits, clock_offset_ns=offset_ns), now_s
+            if item and now_s - self._latched_s > _LATCH_S:
+                self._latched_s = now_s
+                if latch := self._stream(link).latch():
+                    self.traits = replace(self.traits, clock_offset_ns=latch.offset_ns, clock_error_ns=latch.error_ns)
         if isinstance(item, Frame):
             self._arrivals.append(now_s)
             self._heard_s, now = now_s, self.exposure

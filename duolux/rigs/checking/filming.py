@@ -27,6 +27,7 @@ class Take:
     lost: Counter[Role] = field(default_factory=Counter)
     pairs: list[FramePair] = field(default_factory=list)  # the last few
     skews_ns: list[float] = field(default_factory=list)  # of every pair, between the starts of its exposures
+    skew_error_ns: int = 0  # that the cameras' clocks may have added to those
     exposure_us: dict[Role, float | None] = field(default_factory=dict)
     gain_db: dict[Role, float | None] = field(default_factory=dict)
 
@@ -119,6 +120,7 @@ class Camerawork:
                     if isinstance(item, FramePair):
                         take.pairs = [*take.pairs[1 - _KEPT_PAIRS :], item]
                         take.skews_ns.append(start_skew_ns(item))
+                        take.skew_error_ns = max(take.skew_error_ns, self.rig.skew.error_ns)
                     elif item.kind == "lost" and item.role:
                         take.lost[item.role] += item.count
                     elif item.kind == "warning":

@@ -99,7 +99,7 @@ def coincidence(rig: Rig, config: RigConfig, short: Take, long: Take) -> Row:
                 {(follower, "trigger_edge"): edge},
                 figures=figures,
             )
-    if abs(worst_ns) < APART_NS:
+    if abs(worst_ns) < APART_NS + max(take.skew_error_ns for take in takes):
         return Row(name, "ok", finding, figures=figures)
     later: Role = "color" if worst_ns > 0 else "mono"
     if rig.sync.trigger == "hardware" and any(

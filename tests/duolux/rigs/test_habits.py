@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -139,8 +140,48 @@ def test_c_an_inverted_pulse_that_cannot_be_asked_for_is_warned_of_and_mended(pr
     assert_sound(run(rig, 1.5))
 
 
-def test_c_a_delayed_trigger_is_warned_of(producer, tmp_path, run):
-    assert "begins 4.0 ms later" in run(write_rig(producer, tmp_path, [], LEADER, color={"DELAY_US": 4000}), 1).warnings
+@pytest.mark.parametrize(
+    ("delay_us", "exposure_us", "words"),
+    [(4000, 10_000, "colour camera's begins 4.0 ms later"), (23_333, 28_000, "mono camera's begins 10.0 ms later")],
+)
+def test_c_a_delayed_trigger_is_warned_of_as_a_delay(producer, tmp_path, run, delay_us, exposure_us, words):
+    rig = write_rig(producer, tmp_path, [], LEADER, keys=f"exposure_us: {exposure_us}", color={"DELAY_US": delay_us})
+    assert f"{words}. Check the cameras' TriggerDelay" in run(rig, 1).warnings
+
+
+def delay_latches(monkeypatch, delays_s):
+    """The computer is busy elsewhere before one camera's latch and after the other's, so their errors add up."""
+    from capture.drivers.genicam.features import Features
+
+    execute, delays = Features.execute, {}
+
+    def slowly(self, *names):
+        if "TimestampLatch" not in names:
+            return execute(self, *names)
+        delay_s = next(delays.setdefault(self, cycle(delays_s)))
+        is_first = self is next(iter(delays))
+        time.sleep(delay_s * is_first)
+        done = execute(self, *names)
+        time.sleep(delay_s * (not is_first))
+        return done
+
+    monkeypatch.setattr(Features, "execute", slowly)
+
+
+@pytest.mark.parametrize("delays_s", [[0.0025], [0.0025, 0]], ids=["always", "at times"])
+def test_c_slow_answers_to_a_latch_are_not_taken_for_exposures_apart(
+    producer, tmp_path, run, check, monkeypatch, delays_s
+):
+    delay_latches(monkeypatch, delays_s)
+    rig = write_rig(producer, tmp_path, [], LEADER, more=AUTOMATIC)
+    assert_sound(run(rig, 1.5))
+    assert check(rig) == (0, "")
+
+
+def test_c_a_delay_shows_through_latches_that_are_slow_at_times(producer, tmp_path, run, monkeypatch):
+    delay_latches(monkeypatch, [0.0025, 0])
+    warnings = run(write_rig(producer, tmp_path, [], LEADER, color={"DELAY_US": 4000}), 1).warnings
+    assert "begins 4.0 ms later" in warnings
 
 
 @pytest.mark.parametrize("model", ["modern", "old"])
