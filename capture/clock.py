@@ -9,10 +9,11 @@ import numpy as np
 from capture.frames import Frame
 
 _BUCKET_NS = 500_000_000
-_BUCKETS = 60
+_BUCKETS, _FLOOR_BUCKETS = 60, 20  # behind the drift, and behind the offset
 _MOST_DRIFT = 1e-3
 _LOST_TRACK_NS = 1_000_000_000  # no link delays a frame this long, frame after frame
 _TELLING_NS = 2_000_000  # a smaller difference may be jitter
+_TELLING_SHARE = 0.7  # of a change of exposure
 _ENOUGH_VOTES = 4
 _MOST_GAP = 30_000  # a larger step in ids is a restart, not a loss
 
@@ -61,7 +62,7 @@ class _Floor:
             half = len(stamps) // 2  # the median of long baselines shrugs off a stall
             slopes = (lags[half : 2 * half] - lags[:half]) / (stamps[half : 2 * half] - stamps[:half])
             self.drift = float(np.clip(np.median(slopes), -_MOST_DRIFT, _MOST_DRIFT))
-        self._anchor = (newest[0], newest[1] + round((lags - self.drift * stamps)[-20:].min()))
+        self._anchor = (newest[0], newest[1] + round((lags - self.drift * stamps)[-_FLOOR_BUCKETS:].min()))
 
 
 class CameraClock:
@@ -76,6 +77,7 @@ class CameraClock:
         self._periods: deque[float] = deque(maxlen=5)
         self._floors = _Floor(), _Floor()  # for a stamp at the start, and at the end
         self._last: tuple[int, int, int, int] | None = None  # stamp, arrival, end and exposure of the frame before
+        self._exposures: dict[int, int] = {}  # that the floors remember, each with its latest stamp
         self._jumped_ns = self._late = self._votes = 0
 
     @property
@@ -120,11 +122,18 @@ class CameraClock:
     def _end_by_arrivals(self, stamp: int, arrival: int, exposure: int, shortest: int) -> int:
         by_start = self._floors[0].to_host(stamp, arrival - shortest - stamp) + exposure
         by_end = self._floors[1].to_host(stamp, arrival - stamp)
-        if abs(by_end - by_start) > _TELLING_NS and shortest == exposure:
-            self._votes = min(
-                max(self._votes + (1 if by_end > by_start else -1), -2 * _ENOUGH_VOTES), 2 * _ENOUGH_VOTES
-            )
+        if shortest == exposure:
+            self._vote(stamp, exposure, by_end - by_start)
         return min({"start": by_start, "end": by_end, None: max(by_start, by_end)}[self.marks], arrival)
+
+    def _vote(self, stamp: int, exposure: int, lead_ns: int) -> None:
+        """The right reading leads by as much as the exposure has changed. Late frames can make a smaller lead."""
+        oldest = stamp - _FLOOR_BUCKETS * _BUCKET_NS
+        self._exposures = {own: seen for own, seen in self._exposures.items() if seen > oldest} | {exposure: stamp}
+        if lead_ns > max(_TELLING_NS, _TELLING_SHARE * (max(self._exposures) - exposure)):
+            self._votes = min(self._votes + 1, 2 * _ENOUGH_VOTES)
+        elif -lead_ns > max(_TELLING_NS, _TELLING_SHARE * (exposure - min(self._exposures))):
+            self._votes = max(self._votes - 1, -2 * _ENOUGH_VOTES)
 
     def _bridge_jump(self, stamp: int, arrival: int, steps: int, exposure: int) -> int:
         """The stamp as it would be had the camera's clock not been set, reset or wrapped."""

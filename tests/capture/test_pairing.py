@@ -136,6 +136,18 @@ def test_a_bags_arrivals_bridge_one_cameras_clock_being_set(step_s, at):
     assert (color[rows[:, 1]] == truth[rows[:, 0]]).all()
 
 
+@given(st.integers(0, 14), st.integers(4, 12), st.booleans(), st.booleans())
+def test_late_frames_do_not_mislead_a_clock_about_its_stamps(late_frames, late_ms, at_end, latched):
+    clock, believed = CameraClock(), set()
+    for index, exposure in enumerate(np.repeat([25_000_000, 2_000_000, 25_000_000], 20).tolist()):
+        start, late = index * PERIOD_NS, late_ms * 10**6 * (index >= 20 and index % 20 < late_frames)
+        arrival, stamp = start + exposure + 3_000_000 + late, start + exposure * at_end + 10**12
+        frame = Frame(None, "", 0, 0, time_ns=arrival, device_time_ns=stamp, exposure_us=exposure / 1000)
+        clock.mid_exposure_ns(frame, 1, offset_ns=-(10**12) if latched else None)
+        believed.add(clock.marks)
+    assert believed - {None} == {"end" if at_end else "start"}
+
+
 @given(st.integers(0, 999), st.booleans(), st.booleans())
 def test_a_clock_learns_what_its_stamps_mark(seed, at_end, latched):
     random, clock, errors = np.random.default_rng(seed), CameraClock(), []
