@@ -1,5 +1,6 @@
 """What a rig needs from a driver."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -50,6 +51,10 @@ class Camera(Protocol):
 
         That clock, because Windows ticks the others only 64 times a second.
         """
+
+    def reserved(self) -> AbstractContextManager:
+        """While it is held, no other thread's call to the driver can delay this one's."""
+        return nullcontext()
 
     def trigger(self) -> None:
         """Start one exposure, under a software trigger."""

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from threading import Event as Flag
 
@@ -15,6 +15,7 @@ _SLACK_NS = 2_000_000
 _LONE_TRIGGERS = 3  # the first are sent one at a time, which shows how late each camera's frames seem to begin
 _PATIENCE_S = 0.3  # for the answer to one of those, beyond its exposure
 _NAP_S = 0.02
+_SOONEST = 0.96  # periods after a late trigger; exposure and readout may fill 0.95
 
 
 class Pulser:
@@ -30,17 +31,25 @@ class Pulser:
             if (wait_s := due - time.perf_counter()) > 0:
                 time.sleep(min(wait_s, _NAP_S))  # on Windows it is far finer than waiting for a flag
                 continue
-            due, count = max(due + self._period_s, time.perf_counter() + 0.9 * self._period_s), count + 1
             feeds = [feed for feed in self._feeds.values() if feed.connected and feed.camera.traits.takes_triggers]
-            self._awaited = {feed.role for feed in feeds if count <= _LONE_TRIGGERS}
-            for feed in feeds:
-                self._sent_ns[feed.role].append(time.perf_counter_ns())
-                with suppress(CameraError):  # the feed finds out for itself
-                    feed.camera.trigger()
+            self._awaited, count = {feed.role for feed in feeds if count < _LONE_TRIGGERS}, count + 1
+            due = max(due + self._period_s, self._send(feeds) + _SOONEST * self._period_s)
             longest_s = max(((feed.camera.exposure.exposure_us or 0) / 1e6 for feed in feeds), default=0)
             deadline = time.perf_counter() + longest_s + _PATIENCE_S
             while self._awaited and time.perf_counter() < deadline and not halt.is_set():
                 time.sleep(0.001)
+
+    def _send(self, feeds: list[Feed]) -> float:
+        """Returns when it began, which is once the drivers are free for both commands in a row."""
+        with ExitStack() as drivers:
+            for feed in feeds:
+                drivers.enter_context(feed.camera.reserved())
+            begun_s = time.perf_counter()
+            for feed in feeds:
+                self._sent_ns[feed.role].append(time.perf_counter_ns())
+                with suppress(CameraError):  # the feed finds out for itself
+                    feed.camera.trigger()
+        return begun_s
 
     def timed(self, role: Role, frame: Frame) -> Frame | None:
         """By its trigger, whose time has no transfer delay in it. None for a frame of a trigger that was not ours."""

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -154,6 +154,9 @@ class GenICamCamera(Camera):
             link.exposer.set(exposure_us, gain_db)
             self.exposure = link.exposer.state()
             return link.features.take_warnings()
+
+    def reserved(self) -> AbstractContextManager:
+        return LOCK
 
     def trigger(self) -> None:
         with self._talking() as link:
