@@ -13,7 +13,13 @@ from capture.frames import LABELS, Event, Frame, Role
 
 SILENCE_S = 2.0  # or five frame times, if that is longer
 _UNDER_WAY = 3  # frames that may pass before a new exposure arrives
+_EARLY_WEIGHT = 4
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.2, 5.0
+
+
+def _oddness(late_ns: float) -> float:
+    """A busy computer makes frames late, but nothing makes them early."""
+    return max(late_ns, -_EARLY_WEIGHT * late_ns)
 
 
 class Feed:
@@ -34,7 +40,7 @@ class Feed:
         self._ids, self._excused = IdCounter(), 0
         self._last_stamp: tuple[int, int | None] | None = None
         self._troubled = False
-        self._begun_ns: deque[float] = deque(maxlen=2)  # arrival less exposure, of the latest frames
+        self._begun: deque[tuple[int, float]] = deque(maxlen=4)  # the latest frames' numbers, and arrival less exposure
         self._exposures: deque[tuple[int, float | None]] = deque(maxlen=16)  # the earlier ones, and when each ended
 
     @property
@@ -128,7 +134,11 @@ class Feed:
         for ended_ns, earlier_us in self._exposures.copy():
             if earlier_us and frame.time_ns - ended_ns < 1000 * max(earlier_us, choices[0]) + _UNDER_WAY * period_ns:
                 choices.append(earlier_us)
-        due_ns = min((begun + (steps + age) * period_ns for age, begun in enumerate(self._begun_ns)), default=None)
-        likeliest = min(choices, key=lambda own: 0 if due_ns is None else abs(frame.time_ns - 1000 * own - due_ns))
-        self._begun_ns.appendleft(frame.time_ns - 1000 * likeliest)
+        begun_ns = {own: frame.time_ns - 1000 * own for own in choices}
+        number = self._begun[-1][0] + steps if self._begun else 0
+        beats_ns = (begun + (number - earlier) * period_ns for earlier, begun in self._begun)
+        due_ns = min(beats_ns, default=begun_ns[frame.exposure_us])
+        likeliest = min(choices, key=lambda own: _oddness(begun_ns[own] - due_ns))
+        # Only what is certain moves the beat earlier, or one wrong guess would lead to the next.
+        self._begun.append((number, max(begun_ns[likeliest], min(due_ns, begun_ns[min(choices)]))))
         return likeliest, min(choices)
