@@ -17,6 +17,7 @@ from tests.gentl.rigs import AUTOMATIC, FREE, LEADER, SOFTWARE, write_rig
 from tests.pipeline.planes import texture
 
 DARK = {"more": AUTOMATIC, "light": 0.004}
+HUNDRED_PAIRS_S = 3.8  # fewer cannot measure 1%, and the host may stall between two software triggers
 
 
 @dataclass
@@ -24,12 +25,13 @@ class Outcome:
     pairs: list
     warnings: str
     apart: float  # the share of pairs whose true exposures began over 3 ms apart
+    widest_s: float  # of those gaps
     fps: float  # true, over the last second
 
 
 @pytest.fixture
 def run(duolux, tmp_path):
-    def run(rig, seconds=2.5):
+    def run(rig, seconds=HUNDRED_PAIRS_S):
         files = "--record", tmp_path / "a.mcap", "--report", tmp_path / "run.json"
         code, text = duolux("run", rig, "--no-restore", "--no-preview", "--duration", seconds, *files)
         assert (code, "Traceback" in text) == (0, False), text
@@ -41,7 +43,8 @@ def run(duolux, tmp_path):
             starts[:, 0][starts[:, 0] > starts[-1, 0] - 1],
         )
         warnings = " ".join(message["text"] for message in messages if message["level"] == "warning")
-        outcome = Outcome(pairs, warnings, np.mean(np.ptp(starts, axis=1) > 0.003), (len(late) - 1) / np.ptp(late))
+        gaps_s = np.ptp(starts, axis=1)
+        outcome = Outcome(pairs, warnings, np.mean(gaps_s > 0.003), gaps_s.max(), (len(late) - 1) / np.ptp(late))
         print(f"{len(pairs)} pairs, {outcome.apart:.1%} apart, {outcome.fps:.1f} fps. {warnings}")
         return outcome
 
@@ -68,6 +71,7 @@ def check(duolux, tmp_path):
 
 def assert_sound(outcome, fps=30):
     assert (outcome.warnings, outcome.apart < 0.01) == ("", True)
+    assert outcome.widest_s < 0.5 / fps, "a pair was made of two different triggers"
     assert outcome.fps == pytest.approx(fps, rel=0.1)
 
 
@@ -91,12 +95,12 @@ def test_a_sound_rig_has_nothing_to_be_found(producer, tmp_path, check, sync):
 def test_a_triggers_during_readout_do_not_halve_the_rate_in_the_dark(
     producer, tmp_path, run, habit, sync, fps, readout_us
 ):
-    assert_sound(run(write_rig(producer, tmp_path, [habit], sync, fps=fps, READOUT_US=readout_us, **DARK), 3), fps)
+    assert_sound(run(write_rig(producer, tmp_path, [habit], sync, fps=fps, READOUT_US=readout_us, **DARK)), fps)
 
 
 def test_a_a_fixed_exposure_that_misses_triggers_is_named_and_mended(producer, tmp_path, run, check):
     rig = write_rig(producer, tmp_path, ["no overlap"], LEADER, keys="exposure_us: 31000", light=0.2)
-    outcome = run(rig)
+    outcome = run(rig, 2.5)
     assert ("must hold exposure and readout" in outcome.warnings, outcome.apart) == (True, 0)
     assert "Exposure and readout do not fit" in check(rig, "--fix")[1]
     assert 15_000 < load_rig(rig).color.exposure_us < 28_300
@@ -126,7 +130,7 @@ def test_b_a_curve_that_no_feature_tells_of_is_measured(producer, tmp_path, chec
 
 
 def test_c_an_inverted_pulse_on_other_lines_is_found_by_asking(producer, tmp_path, run):
-    assert_sound(run(write_rig(producer, tmp_path, ["open collector", "line status", "other lines"], LEADER)))
+    assert_sound(run(write_rig(producer, tmp_path, ["open collector", "line status", "other lines"], LEADER), 2.5))
 
 
 @pytest.mark.parametrize("model", ["modern", "old"])
@@ -195,7 +199,7 @@ def test_d_pairs_are_true_by_windows_coarse_clocks(producer, tmp_path, run, monk
 
 
 def test_e_error_texts_that_are_not_utf_8_are_borne(producer, tmp_path, run):
-    assert_sound(run(write_rig(producer, tmp_path, ["garbled"]), 1.5))
+    assert_sound(run(write_rig(producer, tmp_path, ["garbled"])))
 
 
 @pytest.mark.parametrize("habit", ["gain factor", "false decibels"])
@@ -223,7 +227,7 @@ def test_g_stamps_at_the_end_of_the_exposure_pair_truly_as_it_changes(
     rig = write_rig(
         producer, tmp_path, [], sync, model=model, keys="exposure_us: 28000", color={"STAMPS_END": 1}, TRANSFER_US=3000
     )
-    assert_sound(run(rig, 3))
+    assert_sound(run(rig))
 
 
 def test_h_the_rate_is_switched_on_under_another_name(producer, tmp_path, run):
