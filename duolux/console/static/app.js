@@ -8,6 +8,7 @@ const bestFocus = { mono: 0, color: 0 };
 let status = {};
 let toastTimer;
 let lastPicture = {};
+let shownSize; // the element has none while the next picture loads
 
 // Talking to the rig
 
@@ -74,6 +75,7 @@ async function showPicture() {
   const old = picture.src;
   picture.src = URL.createObjectURL(await response.blob());
   await picture.decode().finally(() => URL.revokeObjectURL(old));
+  shownSize = [picture.naturalWidth, picture.naturalHeight];
   picture.classList.toggle("zoomed", query.zoom);
   Object.assign(picture, { hidden: false }).dataset.shown = query.view;
 }
@@ -221,9 +223,10 @@ for (const [id, press] of Object.entries(presses)) $(id).onclick = () => change(
 for (const button of viewButtons) button.onclick = () => frame({ view: button.dataset.view });
 $("zoom").onclick = () => frame({ zoom: !framing.zoom });
 $("wipe").oninput = () => frame({ wipe: +$("wipe").value });
-$("picture").onclick = ({ offsetX, offsetY, target: { clientWidth, clientHeight, naturalWidth, naturalHeight } }) => {
-  const scale = Math.min(clientWidth / naturalWidth, clientHeight / naturalHeight);
-  const [x, y] = [(offsetX - clientWidth / 2) / scale / naturalWidth, (offsetY - clientHeight / 2) / scale / naturalHeight];
+$("picture").onclick = ({ offsetX, offsetY, target: { clientWidth, clientHeight } }) => {
+  const [width, height] = shownSize;
+  const scale = Math.min(clientWidth / width, clientHeight / height);
+  const [x, y] = [(offsetX - clientWidth / 2) / scale / width, (offsetY - clientHeight / 2) / scale / height];
   frame(framing.zoom ? { zoom: false } : { zoom: true, x: x + 0.5, y: y + 0.5 });
 };
 document.onkeydown = (event) => {

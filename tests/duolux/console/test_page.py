@@ -116,6 +116,28 @@ def test_the_demo_shows_every_view_by_keyboard(page, tmp_path, size):
         assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
 
 
+def test_a_tap_while_the_next_picture_loads_zooms_to_that_place(page, tmp_path):
+    tap = """(picture) => new Promise((done) => {
+        const [{ port1, port2 }, deadline] = [new MessageChannel(), performance.now() + 10000];
+        port1.onmessage = () => {
+            if (picture.naturalWidth && performance.now() < deadline) return port2.postMessage(0);
+            const { x, y, width, height } = picture.getBoundingClientRect();
+            const place = { clientX: x + width * 0.75, clientY: y + height / 2 };
+            done(picture.dispatchEvent(new MouseEvent("click", place)));
+        };
+        port2.postMessage(0);
+    })"""
+    page.set_viewport_size({"width": 375, "height": 667})  # the picture is then as wide as the page
+    with served("demo", "--duration", 300, cwd=tmp_path) as address:
+        page.goto(address)
+        page.wait_for_selector("#picture[data-shown=restored]")
+        with page.expect_request(re.compile("zoom=true")) as asked:
+            page.locator("#picture").evaluate(tap)
+        place = httpx.URL(asked.value.url).params
+        assert (float(place["x"]), float(place["y"])) == pytest.approx((0.75, 0.5), abs=0.01)
+        page.wait_for_selector("#picture.zoomed")
+
+
 def test_a_rig_is_exposed_recorded_and_saved_and_the_page_reconnects(page, tmp_path):
     rig = shutil.copy(SIMULATED, tmp_path / f"{MARKUP}.yaml")
     with served("run", rig) as address:
