@@ -18,7 +18,8 @@ from capture.triggers import Pulser
 from capture.watch import RateWatch, SkewWatch
 
 _MOST_QUEUED = 128  # frames between the cameras' threads and pairing
-_RELEASE_S = 1.0
+_LAST_FRAMES_S = 1.0
+_RELEASE_S = 5.0  # a camera that has dropped off the network closes only after its timeouts
 _UNKNOWN_PERIOD_NS = 8_000_000
 SOFTWARE_FPS = 30
 
@@ -118,7 +119,8 @@ class Rig:
         """Once one camera's footage has ended, the other gets a moment to deliver its last frames."""
         if all(thread.is_alive() for thread in threads):
             self._both_alive_s = time.perf_counter()
-        return any(thread.is_alive() for thread in threads) and time.perf_counter() - self._both_alive_s < _RELEASE_S
+        is_recent = time.perf_counter() - self._both_alive_s < _LAST_FRAMES_S
+        return is_recent and any(thread.is_alive() for thread in threads)
 
     def _start(self, work: Callable[[Flag], None], halt: Flag) -> Thread:
         def guarded() -> None:

@@ -88,8 +88,8 @@ def main() -> NoReturn:
     gc.set_threshold(100_000)  # the libraries make many lasting objects as they load, and sweeping them slows the start
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = invoke(sys.argv[1:])
-    if any(thread.name.startswith("duolux-loop") for thread in threading.enumerate()):
-        # A stop does not wait for a slow frame, and Python cannot shut down safely under a running kernel.
+    if any(thread.name.startswith(("duolux-loop", "duolux-camera")) for thread in threading.enumerate()):
+        # A stop does not wait for a slow frame or camera, and Python cannot shut down safely under either.
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(code)

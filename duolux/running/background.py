@@ -1,12 +1,13 @@
 """Runs a job behind another program, which takes its frames."""
 
+import atexit
 import logging
 import weakref
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from threading import Event as Flag
-from threading import Thread
+from threading import Thread, current_thread
 from types import TracebackType
 from typing import Any, Self, Unpack
 
@@ -87,9 +88,12 @@ class _Worker:
         pass
 
     def end(self) -> None:
+        if current_thread().name.startswith("duolux-"):  # the collector runs on any thread, and ours are waited for
+            Thread(target=self.end, daemon=False).start()
+            return
         if self.thread.ident is None:
             self.loop.close()
-        elif self.thread.is_alive():
+        else:
             self.loop.stop.set()
             self.thread.join()
             self.loop.join()
@@ -115,7 +119,8 @@ class Stream:
     def __init__(self, job: Job) -> None:
         self._job, self._worker, self._controls = job, _Worker(job), Controls(job)
         self._taken, self._is_closed, self._is_exhausted, self._has_failed = 0, False, False, False
-        self._end = weakref.finalize(self, self._worker.end)  # also at exit
+        self._end = weakref.finalize(self, self._worker.end)
+        atexit.register(self._end)  # ahead of newer finalizers, among which harvesters frees its devices
         if job.developer is None:
             self._end()
             raise UsageError("The rig file turns restoration off, so there are no frames. Remove `restore.enabled`.")

@@ -15,12 +15,14 @@ import numpy as np
 import pytest
 
 import duolux as api
+from capture.drivers.simulated import SimulatedCamera
 from capture.recording.reader import open_recording
 from capture.recording.writer import RecordingWriter
 from duolux.running.controls import Change, ChangeKeywords
+from duolux.running.newest import Newest
 from pipeline.options import Keywords, Options
 from tests.gentl.rigs import write_rig
-from tests.processes import ROOT, SIMULATED
+from tests.processes import ROOT, SIMULATED, wait_for
 from tests.scenes import load, panning_pair, psnr, save
 
 
@@ -75,6 +77,22 @@ def test_a_slow_caller_gets_the_newest_frame_and_an_exception_releases_all(produ
         assert next(again).index >= 0
 
 
+def test_leaving_the_block_waits_for_a_camera_that_is_slow_to_close(monkeypatch):
+    closed = []
+    monkeypatch.setattr(SimulatedCamera, "close", lambda camera: time.sleep(2) or closed.append(camera))
+    with api.open(SIMULATED) as stream:
+        next(stream)
+    assert len(closed) == 2
+
+
+def test_a_dropped_stream_is_closed_though_its_own_thread_collects_it(monkeypatch, tmp_path):
+    held = [api.open(SIMULATED, record=tmp_path / "a.mcap")]
+    next(held[0])
+    monkeypatch.setattr(Newest, "write", lambda *_: held.clear())  # as when the collector runs there
+    assert wait_for(lambda: not any(thread.name == "duolux-stream" for thread in threading.enumerate()), 20)
+    assert open_recording(tmp_path / "a.mcap").closed
+
+
 def test_a_slow_caller_gets_every_frame_of_a_recording_as_the_command_writes_it(recording, duolux, tmp_path):
     with api.open(recording) as stream:
         frames = [time.sleep(0.03) or frame for frame in stream]
@@ -120,7 +138,7 @@ def test_it_prints_nothing_and_leaves_signals_and_the_collector_alone(producer, 
     rig = write_rig(producer, tmp_path, keys="gain_db: 99")  # which is warned of
     np.zeros(160 * 120, "<u2").tofile(tmp_path / "color.raw")  # and so is a capped lens
     script = f"""
-import gc, itertools, signal, duolux
+import gc, itertools, signal, threading, weakref, duolux
 def state():
     return gc.get_threshold(), gc.get_freeze_count(), gc.isenabled(), [signal.getsignal(own) for own in signal.Signals]
 before = state()
@@ -129,6 +147,8 @@ with duolux.open({str(rig)!r}) as stream:
     assert state() == before
 assert len(stream.report["messages"]) >= 2
 next(unclosed := duolux.open({str(rig)!r}, record={str(tmp_path / "a.mcap")!r}))
+# The camera libraries free their devices in finalizers as new as this one. No camera may be in use by then.
+weakref.finalize(duolux, lambda: [print(own) for own in threading.enumerate() if own.name == "duolux-camera"])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
