@@ -163,6 +163,8 @@ def delay_latches(monkeypatch, delays_s):
         if "TimestampLatch" not in names:
             return execute(self, *names)
         delay_s = next(delays.setdefault(self, cycle(delays_s)))
+        if not delay_s:  # even a sleep of no time gives the core away
+            return execute(self, *names)
         is_first = self is next(iter(delays))
         time.sleep(delay_s * is_first)
         done = execute(self, *names)
@@ -183,7 +185,7 @@ def test_c_slow_answers_to_a_latch_are_not_taken_for_exposures_apart(
 
 
 def test_c_a_delay_shows_through_latches_that_are_slow_at_times(producer, tmp_path, run, monkeypatch):
-    delay_latches(monkeypatch, [0.0025, 0])
+    delay_latches(monkeypatch, [0.0025, 0, 0])
     warnings = run(write_rig(producer, tmp_path, [], LEADER, color={"DELAY_US": 4000}), 1).warnings
     assert "begins 4.0 ms later" in warnings
 
@@ -287,7 +289,7 @@ def test_i_a_producer_that_does_not_load_is_passed_over(producer, tmp_path, run,
     monkeypatch.setenv("GENICAM_GENTL64_PATH", str(folder))
     rig = write_rig(producer, tmp_path)
     rig.write_text(rig.read_text().replace(f"producer: {producer}", ""))
-    assert_sound(run(rig, 1.5))
+    assert_sound(run(rig))
     assert "a.cti does not load" in check(rig)[1]
     assert "serial: 002" in duolux("devices")[1]
 
