@@ -9,16 +9,16 @@ import numpy as np
 
 from benchmarks.cameras import Sensors, Shot
 from benchmarks.cases import to_srgb
-from pipeline.denoising.blotches import smooth_blotches
-from pipeline.denoising.grain import remove_grain
-from pipeline.denoising.history import History
-from pipeline.denoising.motion import Motion, estimate_motion
-from pipeline.denoising.noise import Spectrum
-from pipeline.denoising.speckle import remove_speckle
+from pipeline.fusion.blotches import smooth_blotches
+from pipeline.fusion.grain import remove_grain
+from pipeline.fusion.speckle import remove_speckle
 from pipeline.kernels.planes import Buffers, canvas_shape, pyramid
 from pipeline.presets import EFFORTS
 from pipeline.sensor.demosaic import demosaic
+from pipeline.sensor.noise import Spectrum
 from pipeline.sensor.photometry import Photometry
+from pipeline.temporal.history import History
+from pipeline.temporal.motion import Motion, estimate_motion
 
 _MIXING = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], np.float32) / 2  # its own inverse
 _SITES = [np.s_[y::2, x::2] for y in range(2) for x in range(2)]

@@ -103,6 +103,7 @@ def checked_options(given: dict[str, Any]) -> Options:
         ),
         "color_matrix": (numbers(options.color_matrix, 9), "a 3x3 matrix"),
         "tone": (options.tone in ("auto", "srgb", "linear"), "auto, srgb or linear"),
+        "memory_s": (some(options.memory_s, 1), "a number of seconds above 0, or None"),
         "candidates": (1 <= options.candidates <= 256, "1 to 256"),
         "valid_matches": (1 <= options.valid_matches <= options.candidates, "1 to the number of candidates"),
         "sampling": (options.sampling in ("stride", "poisson-disk"), "stride or poisson-disk"),

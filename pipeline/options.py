@@ -39,6 +39,7 @@ class Keywords(TypedDict, total=False):
     color_matrix: ArrayLike | None
     tone: Literal["auto", "srgb", "linear"]
     temporal: bool
+    memory_s: float | None
     candidates: int
     valid_matches: int
     sampling: Literal["stride", "poisson-disk"]
@@ -71,6 +72,7 @@ class Options:
 
     # Streams
     temporal: bool = True  # use past frames against noise and flicker
+    memory_s: float | None = None  # the longest that the past is kept, in seconds
 
     # The `paper` preset
     candidates: int = 4  # N; 256 is every patch

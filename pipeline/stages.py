@@ -4,18 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline.coloring.belief import believed
-from pipeline.coloring.fringes import MOST_ZOOM, remove_fringes
-from pipeline.coloring.propagate import propagate
-from pipeline.coloring.search import Found, find_colors
-from pipeline.coloring.seed import even_out, seed
-from pipeline.coloring.sharpen import FINER_LEVELS, sharpen
-from pipeline.coloring.upsample import doubled, fit_lines
-from pipeline.denoising.blotches import smooth_blotches
-from pipeline.denoising.guide import Guide, Guides
-from pipeline.denoising.history import History, Mean
-from pipeline.denoising.speckle import remove_speckle
+from pipeline.fusion.blotches import smooth_blotches
+from pipeline.fusion.fringes import MOST_ZOOM, remove_fringes
+from pipeline.fusion.guide import Guide, Guides
+from pipeline.fusion.propagate import propagate
+from pipeline.fusion.seed import even_out, seed
+from pipeline.fusion.sharpen import FINER_LEVELS, sharpen
+from pipeline.fusion.speckle import remove_speckle
+from pipeline.fusion.upsample import doubled, fit_lines
+from pipeline.fusion.weighing import weigh_cameras
 from pipeline.geometry.parallax import color_places
+from pipeline.geometry.registration import Registration, register
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.planes import Buffers
 from pipeline.options import Options
@@ -25,6 +24,7 @@ from pipeline.rendering.pictures import stage_pictures
 from pipeline.rendering.tone import Tone, choose_tone
 from pipeline.sensor.counts import Pair
 from pipeline.sensor.views import Views
+from pipeline.temporal.history import History, Mean
 from pipeline.upkeep import Upkeep
 
 CLEAN_MONO = 1.4  # levels of noise under which the mono frame is left alone
@@ -41,7 +41,7 @@ class Stream:
         self.upkeep, self._effort, self._buffers = Upkeep(pair, effort, options), effort, Buffers()
         self.trust = np.ones((1, 1), np.float32)
         self._guides, self._history = Guides(effort, self._buffers), History("colours", self._buffers)
-        self._found: Found | None = None
+        self._found: Registration | None = None
         self._tone: Tone | None = None
 
     def restore(
@@ -104,11 +104,11 @@ class Stream:
         temporal = options.temporal and (denoise or not self._is_clean(views))
         return self._guides.prepare(views, warp.level, noise, denoise=bool(denoise), temporal=bool(temporal), soft=soft)
 
-    def _match(self, views: Views, guide: Guide, warp: Warp) -> Found:
+    def _match(self, views: Views, guide: Guide, warp: Warp) -> Registration:
         effort, sigma = self._effort, self.upkeep.gauges.luma(warp)
         is_fine = sigma < _FINE_NOISE and views.scale.photometry.scatter < _INFRARED_SCATTER
         cell = effort.cell if is_fine else 4
-        self._found = find_colors(
+        self._found = register(
             views, guide.working, warp, sigma, self._found, cell=cell, refine=effort.refine, buffers=self._buffers
         )
         height, width = self._found.size
@@ -122,7 +122,7 @@ class Stream:
         is_alike = self.upkeep.tracker.matched and views.scale.photometry.is_alike
         return self._effort.refine and not options.temporal and is_demosaiced and is_sharp and is_alike
 
-    def _fill_holes(self, views: Views, guide: Guide, found: Found, options: Options) -> np.ndarray:
+    def _fill_holes(self, views: Views, guide: Guide, found: Registration, options: Options) -> np.ndarray:
         mono, scribbles, buffers = guide.working, found.scribbles, self._buffers
         if not self.upkeep.tracker.matched:
             scribbles[:] = 0
@@ -132,14 +132,14 @@ class Stream:
             even_out(mono, colors, scribbles[3], buffers)
         if options.on_stage:
             look, holes = self._look(views, choose_tone(mono, colors, views.scale, options), options), self.trust < 0.5
-            both = (believed(own, mono, views.scale, 0, buffers) for own in (scribbles, colors))
+            both = (weigh_cameras(own, mono, views.scale, 0, buffers) for own in (scribbles, colors))
             first, seeded = (compose(mono, own, 0, look, size=found.size, top=255) for own in both)
             for name, rgb in stage_pictures(first, seeded, occluded=holes, ambiguous=holes & False, seeds=holes):
                 options.on_stage(name, rgb)
         return colors
 
     def _denoise_colors(
-        self, views: Views, guide: Guide, found: Found, colors: np.ndarray, options: Options
+        self, views: Views, guide: Guide, found: Registration, colors: np.ndarray, options: Options
     ) -> np.ndarray:
         gauges, mono, photometry, buffers = self.upkeep.gauges, guide.working, views.scale.photometry, self._buffers
         mean, trust, is_clean = Mean(colors), found.scribbles[3], self._is_clean(views)
@@ -153,9 +153,11 @@ class Stream:
             colors = mean.planes
             if not is_clean:
                 colors = smooth_blotches(mono, mean, gauges.blotches, photometry, self._effort, buffers)
-        return believed(colors, mono, views.scale, gauges.luma(found.warp) / mean.usual_frames**0.5, buffers)
+        return weigh_cameras(colors, mono, views.scale, gauges.luma(found.warp) / mean.usual_frames**0.5, buffers)
 
-    def _choose_look(self, views: Views, guide: Guide, found: Found, colors: np.ndarray, options: Options) -> Look:
+    def _choose_look(
+        self, views: Views, guide: Guide, found: Registration, colors: np.ndarray, options: Options
+    ) -> Look:
         (height, width), step = found.size, max(found.size) // 40 + 1
         sample = np.s_[:height:step, :width:step]
         tone = choose_tone(guide.working[sample], colors[:, sample[0], sample[1]], views.scale, options)
@@ -166,7 +168,7 @@ class Stream:
         is_linear = options.is_raw and options.tone == "linear"
         return Look(views.scale, self.upkeep.meter.matrix(views.scale, options), tone, encoded=not is_linear)
 
-    def _enlarge(self, views: Views, guide: Guide, found: Found, colors: np.ndarray) -> tuple[np.ndarray, int]:
+    def _enlarge(self, views: Views, guide: Guide, found: Registration, colors: np.ndarray) -> tuple[np.ndarray, int]:
         """What `compose` takes, and its level."""
         level, photometry, buffers = guide.level, views.scale.photometry, self._buffers
         is_quiet = self.upkeep.gauges.luma(found.warp) < _EXACT_NOISE

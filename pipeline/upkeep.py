@@ -2,13 +2,13 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from pipeline.coloring.readings import matched_patches
-from pipeline.coloring.resolution import working_level
-from pipeline.coloring.search import Found, find_colors
-from pipeline.denoising.gauges import Gauges
-from pipeline.denoising.guide import Guide
+from pipeline.fusion.gauges import Gauges
+from pipeline.fusion.guide import Guide
 from pipeline.geometry.finder import Finding
+from pipeline.geometry.readings import matched_patches
 from pipeline.geometry.refine import cross_errors
+from pipeline.geometry.registration import Registration, register
+from pipeline.geometry.resolution import working_level
 from pipeline.geometry.tracker import Tracker
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.planes import Buffers
@@ -77,7 +77,7 @@ class Upkeep:
             return self._settle(views, options, color_scale, buffers, 1 if is_known else _MOST_SETTLING)
         return views
 
-    def learn(self, views: Views, guide: Guide, found: Found, options: Options) -> None:
+    def learn(self, views: Views, guide: Guide, found: Registration, options: Options) -> None:
         """From this frame's matches."""
         meter, gauges, pair, mono, turn = self.meter, self.gauges, views.pair, guide.working, self._count % ROUND
         self.tracker.note_offset(found.offset)
@@ -132,7 +132,7 @@ class Upkeep:
         self._next_search = self._count + self._patience
         return is_new
 
-    def _realign(self, found: Found, share: float) -> bool:
+    def _realign(self, found: Registration, share: float) -> bool:
         errors = cross_errors(found.mono, *found.canvas, found.matches, found.warp.level)
         return self.tracker.correct(errors, found.warp.level, share=share)
 
@@ -142,7 +142,7 @@ class Upkeep:
         for attempt in range(most):
             warp = self.warp(color_scale)
             mono = views.mono(warp.level)
-            found = find_colors(views, mono, warp, gauges.luma(warp), None, cell=4, refine=False, buffers=buffers)
+            found = register(views, mono, warp, gauges.luma(warp), None, cell=4, refine=False, buffers=buffers)
             patches = matched_patches(mono, found)
             gauges.renew_colors(views, patches, warp, options, 1)
             self.meter.renew_photometry(gauges.samples(patches, views.scale), pair, options, 1)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from pipeline.geometry.alignment import Alignment
-from pipeline.geometry.features import correlate_views, fit_rows, match_features
+from pipeline.geometry.keypoints import correlate_views, fit_rows, match_features
 from pipeline.geometry.survey import Survey, Surveyor
 from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pipeline.coloring.match import Matches
 from pipeline.kernels.access import load, load_one, real, store
 from pipeline.kernels.compiler import Indices, Plane, ShortStack, Stack, kernel
 from pipeline.kernels.lanes import RUN, greater, lesser
+from pipeline.matching.disparity import Matches
 
 REACH = 14  # working pixels across the rows; along them it is RUN
 CLEARLY = 0.15  # the share of the depth of the best fit by which it must beat no offset

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pipeline.coloring.match import Matches
 from pipeline.geometry.alignment import BEND_TERMS, bend_terms
 from pipeline.kernels.access import load_patch
 from pipeline.kernels.compiler import Indices, Plane, Stack, f32, kernel
 from pipeline.kernels.lanes import PATCH, clamp, greater, lesser, total
 from pipeline.kernels.planes import sample_2d
 from pipeline.kernels.samples import middle
+from pipeline.matching.disparity import Matches
 
 CHANCE = 100  # times the scatter over the number of samples: a smaller bend could be their noise
 _SAMPLES = 1200

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from pipeline.coloring.contrast import Likeness, features
-from pipeline.coloring.match import match
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.warp import Canvas, Geometry, Warp
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.samples import middle
+from pipeline.matching.disparity import match
+from pipeline.matching.features import Likeness, features
 from pipeline.sensor.photometry import Photometry
 from pipeline.sensor.views import Views
 

@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 
-from pipeline.denoising.noise import LEVELS, Spectrum, estimate_noise
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.compiler import f32
 from pipeline.options import Options
@@ -16,6 +15,7 @@ from pipeline.paper.seeds import plant_seeds
 from pipeline.rendering.pictures import stage_pictures
 from pipeline.sensor.curves import decode, encode
 from pipeline.sensor.levels import halved
+from pipeline.sensor.noise import LEVELS, Spectrum, estimate_noise
 from pipeline.sensor.photometry import KNOWN_RESPONSES
 
 _CLEAN_SIGMA = 2.0  # levels; a colour frame with less noise is not denoised

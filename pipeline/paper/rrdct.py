@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pipeline.denoising.noise import LEVELS, Spectrum
 from pipeline.kernels.access import add_patch, load_patch
 from pipeline.kernels.compiler import Indices, Plane, Stack, f32, kernel
 from pipeline.kernels.lanes import PATCH, if_above, total
 from pipeline.kernels.patches import FREQUENCY, forward, inverse
+from pipeline.sensor.noise import LEVELS, Spectrum
 
 THRESHOLD = 2.7  # standard deviations
 _STEP = 3  # about a third of a patch

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numba import types
 
-from pipeline.coloring.upsample import blend, widen
+from pipeline.fusion.upsample import blend, widen
 from pipeline.kernels.access import load, load_one, store, whole
 from pipeline.kernels.compiler import Bytes, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, greater, lesser, root, weave

@@ -27,8 +27,8 @@ def demosaic(sites: np.ndarray, red: int, light: np.ndarray) -> None:
     sums, weights = f32(0), f32(0)
     for along, step in ((_ALONG, _STEP), (_ALONG.T, _STEP.T)):
         difference = cv2.filter2D(mosaic, -1, along)
-        unrest = cv2.blur(np.abs(cv2.filter2D(difference, -1, step)), (5, 5), borderType=cv2.BORDER_REPLICATE)
-        weight = 1 / np.square(unrest / contrast + f32(0.25))
+        roughness = cv2.blur(np.abs(cv2.filter2D(difference, -1, step)), (5, 5), borderType=cv2.BORDER_REPLICATE)
+        weight = 1 / np.square(roughness / contrast + f32(0.25))
         sums, weights = sums + weight * difference, weights + weight
     green, colored = mosaic.copy(), (_PLACES[red], _PLACES[red ^ 3])
     for place in colored:

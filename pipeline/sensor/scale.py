@@ -9,6 +9,7 @@ from pipeline.sensor.curves import WHITE
 from pipeline.sensor.model import Sensor
 from pipeline.sensor.photometry import Photometry
 
+BLIND_NOISE = 0.04  # of the luma's noise: light under this is lost even after denoising
 _SHADE = 0.12  # the working light at which `Scale.lift` is exact
 
 
@@ -49,3 +50,7 @@ class Scale:
     def lift(self, alpha: Any, variance: Any) -> Any:
         """The light that the curve takes from the mean of noisy pixels. It is added beforehand."""
         return (alpha * _SHADE + variance) / (4 * (_SHADE + self.toe))
+
+    def blind_light(self, sigma: float) -> float:
+        """In squared levels over black: light that the colour camera cannot tell from none, at that luma noise."""
+        return 2 * self.level(0) * sigma * BLIND_NOISE + self.color.doubt * float(self.color_gains.max()) * WHITE**2

@@ -6,15 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from pipeline.coloring import match, propagate
-from pipeline.coloring.contrast import Likeness, features
-from pipeline.coloring.scribble import scribble
-from pipeline.coloring.seed import seed
-from pipeline.coloring.upsample import doubled, fit_lines
+from pipeline.fusion import propagate
+from pipeline.fusion.seed import seed
+from pipeline.fusion.upsample import doubled, fit_lines
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.offset import measure_offset
 from pipeline.geometry.warp import Geometry, Warp
 from pipeline.kernels.planes import Buffers, pyramid
+from pipeline.matching import disparity as match
+from pipeline.matching.features import Likeness, features
+from pipeline.matching.scribble import scribble
 from pipeline.presets import EFFORTS
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.levels import color_levels

@@ -9,15 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage
 
-from pipeline.denoising import grain
-from pipeline.denoising.blotches import smooth_blotches
-from pipeline.denoising.history import History, Mean
-from pipeline.denoising.motion import Motion, estimate_motion
-from pipeline.denoising.noise import Spectrum, estimate_noise
-from pipeline.denoising.overlap import WINDOW
-from pipeline.denoising.speckle import remove_speckle
+from pipeline.fusion import grain
+from pipeline.fusion.blotches import smooth_blotches
+from pipeline.fusion.overlap import WINDOW
+from pipeline.fusion.speckle import remove_speckle
 from pipeline.kernels.planes import Buffers, pyramid
 from pipeline.presets import EFFORTS
+from pipeline.sensor.noise import Spectrum, estimate_noise
+from pipeline.temporal.history import History, Mean
+from pipeline.temporal.motion import Motion, estimate_motion
 from tests.pipeline.planes import UNLIKE, levels, seeds, texture
 
 

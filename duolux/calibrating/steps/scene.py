@@ -14,7 +14,7 @@ from duolux.calibrating.applied import map_scene
 from duolux.calibrating.steps.outcome import Outcome
 from duolux.calibrating.steps.shots import Shots
 from pipeline.geometry.alignment import Alignment
-from pipeline.geometry.features import fit_rows, match_features
+from pipeline.geometry.keypoints import fit_rows, match_features
 from pipeline.geometry.refine import fit_bend
 
 _LONG_SIDE = 1600

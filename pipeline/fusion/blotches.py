@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from pipeline.denoising.history import Mean, frames_at
-from pipeline.denoising.noise import Spectrum, at_level
 from pipeline.kernels.access import load, near, store
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import RUN, greater, run_of, total
@@ -14,7 +12,9 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.presets import Effort
+from pipeline.sensor.noise import Spectrum, at_level
 from pipeline.sensor.photometry import Photometry
+from pipeline.temporal.history import Mean, frames_at
 
 EDGE_LEVELS = 4.5  # the step in the mono frame that quarters a neighbour's weight
 COLOR_EDGE = (0.4, 0.85)  # the same for a squared step in colour, in noise variances; for like and unlike sensors

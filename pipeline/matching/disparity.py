@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.coloring.contrast import STEPS_PER_LEVEL, Likeness
 from pipeline.kernels.access import load, load_one, near, real, store
 from pipeline.kernels.compiler import Indices, Plane, Shorts, ShortStack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, clamp, first_equal, greater, if_above, least, lesser, run_of
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
+from pipeline.matching.features import STEPS_PER_LEVEL, Likeness
 
 LEVEL_CAP = 9.0  # levels; a larger difference is an outlier, however large
 SLOPE_CAP = 5.3
@@ -23,7 +23,7 @@ JUMP_COST = 55.0  # the same, where it changes by more. Past 65, four paths coul
 EDGE_LEVELS = 50.0  # the contrast that halves the cost of a jump
 SAME_DEPTH = (8.0, 1.0)  # shifts closer than this do not hide each other. Like sensors can leave that to the luma
 COST_PER_NOISE = 0.15
-UNREST_NOISE = 2.0  # levels of noise at which half of a colour patch's own cost is taken out
+SELF_COST_NOISE = 2.0  # levels of noise at which half of a colour patch's own cost is taken out
 _NEVER = 16000  # a cost that no path takes
 
 
@@ -50,8 +50,8 @@ def match(
     noise, between, width = likeness.noise, likeness.photometry.between, both[1].shape[2]
     unit = STEPS_PER_LEVEL * min(1 + COST_PER_NOISE * noise, 4)
     costs, sums = (buffers(name, (rows * columns, shifts), np.int16) for name in ("costs", "path sums"))
-    caps, unrest = (int(LEVEL_CAP * unit), int(SLOPE_CAP * unit)), noise**2 / (noise**2 + UNREST_NOISE**2)
-    _costs(rows, *both, seen, cell, *caps, unseen, unrest * (unrest > 0.1), costs, scratch=(1, width + RUN))
+    caps, self_cost = (int(LEVEL_CAP * unit), int(SLOPE_CAP * unit)), noise**2 / (noise**2 + SELF_COST_NOISE**2)
+    _costs(rows, *both, seen, cell, *caps, unseen, self_cost * (self_cost > 0.1), costs, scratch=(1, width + RUN))
     penalties = int(between(*STEP_COST) * unit * cell), JUMP_COST * unit * cell
     for lines, downwards in ((rows, False), (columns, True)):
         _paths(lines, costs, mono, cell, downwards, *penalties, sums, scratch=(4, shifts + 2 * RUN))
@@ -71,25 +71,25 @@ def _costs(
     level_cap: int,
     slope_cap: int,
     unseen: float,
-    unrest: float,
+    self_cost: float,
     costs: Shorts,
 ) -> None:
     """Capped absolute differences, summed over each cell.
 
-    In the dark, a colour patch that happens to be quiet would match everything. So the share `unrest` of what it would
-    cost against a blank cell is taken out.
+    In the dark, a colour patch that happens to be quiet would match everything. So the share `self_cost` of what it
+    would cost against a blank cell is taken out.
     """
     columns, shifts = mono.shape[2] // cell, costs.shape[1]
     for row in share(work):
         top, usual = row * cell, 0
         for x in range(0, color.shape[2], RUN):
             cost = load(own, 0, x) * 0
-            for y in range(top, top + cell if unrest else top):
+            for y in range(top, top + cell if self_cost else top):
                 for right in range(cell):
                     cost += lesser(abs(near(color, 0, y, x + right)), level_cap)
                     cost += lesser(abs(near(color, 1, y, x + right)), slope_cap)
-            store(real(cost) * unrest, own, 0, x)
-        for x in range(seen[top, 0], seen[top, 1] if unrest else 0):
+            store(real(cost) * self_cost, own, 0, x)
+        for x in range(seen[top, 0], seen[top, 1] if self_cost else 0):
             usual += own[0, clamp(x, 0, color.shape[2] - 1)]
         usual //= greater(seen[top, 1] - seen[top, 0], 1)
         for column in range(columns):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from pipeline.coloring.search import Found
+from pipeline.geometry.registration import Registration
 from pipeline.kernels.samples import patch_centres, patches_of, spectra_of
 
 _SAMPLES = 700
@@ -19,7 +19,7 @@ class Patches(NamedTuple):
     places: np.ndarray  # N x 2: along and across the rows of the turned frame, in -1..1
 
 
-def matched_patches(mono: np.ndarray, found: Found) -> Patches:
+def matched_patches(mono: np.ndarray, found: Registration) -> Patches:
     geometry, matches = found.warp.geometry, found.matches
     size = found.size
     guide, *colors = (spectra_of(patches_of(plane, size, _SAMPLES)) for plane in (mono, *found.scribbles[:3]))

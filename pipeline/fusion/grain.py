@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pipeline.denoising.history import Mean, frames_at
-from pipeline.denoising.noise import Spectrum, at_level
-from pipeline.denoising.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, subtract, tiling
+from pipeline.fusion.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, subtract, tiling
 from pipeline.kernels.access import add_patch, load_one, load_patch
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH
@@ -13,6 +11,8 @@ from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.presets import Effort
+from pipeline.sensor.noise import Spectrum, at_level
+from pipeline.temporal.history import Mean, frames_at
 
 THRESHOLD = 7.0  # in noise variances: the energy of a coefficient that is halved
 POOLING = 0.7  # the share of that energy that is taken from the neighbouring frequencies

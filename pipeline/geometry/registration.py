@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.coloring.contrast import Likeness, features
-from pipeline.coloring.match import Matches, match
-from pipeline.coloring.scribble import scribble
 from pipeline.geometry.offset import measure_offset
 from pipeline.geometry.warp import Canvas, Warp
 from pipeline.kernels.planes import Buffers
+from pipeline.matching.disparity import Matches, match
+from pipeline.matching.features import Likeness, features
+from pipeline.matching.scribble import scribble
 from pipeline.sensor.views import Views
 
 
-class Found(NamedTuple):
+class Registration(NamedTuple):
     """`scribbles` lie on the mono frame's own grid. The rest is turned as the warp's geometry says."""
 
     warp: Warp
@@ -30,17 +30,17 @@ class Found(NamedTuple):
         return (width, height) if self.warp.geometry.stacked else (height, width)
 
 
-def find_colors(
+def register(
     views: Views,
     mono: np.ndarray,
     warp: Warp,
     sigma: float,
-    before: Found | None,
+    before: Registration | None,
     *,
     cell: int,
     refine: bool,
     buffers: Buffers,
-) -> Found:
+) -> Registration:
     """`mono` is the guide at the warp's level, and `sigma` the noise of its difference from the colour's luma."""
     scale, color, mono = views.scale, views.color(warp.halvings), warp.geometry.turn(mono)
     likeness = Likeness(sigma, scale.ceiling, scale.photometry)
@@ -56,4 +56,4 @@ def find_colors(
     scribbles = scribble(mono, canvas.planes, canvas.seen, matches, likeness, scale, refine=refine, buffers=buffers)
     if warp.geometry.stacked:
         scribbles = np.stack([warp.geometry.turn(plane) for plane in scribbles])
-    return Found(warp, mono, canvas, matches, offset, scribbles)
+    return Registration(warp, mono, canvas, matches, offset, scribbles)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from pipeline.coloring.search import Found
+from pipeline.geometry.registration import Registration
 from pipeline.kernels.compiler import f32
 from pipeline.sensor.curves import U_AXIS, V_AXIS
 from pipeline.sensor.levels import ColorLevels
@@ -16,7 +16,7 @@ _TENT = np.outer(*[np.array([0.5, 1, 0.5], f32)] * 2)
 _CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], f32) / 4
 
 
-def remove_fringes(color: ColorLevels, order: str, found: Found) -> None:
+def remove_fringes(color: ColorLevels, order: str, found: Registration) -> None:
     """Changes `color`, a mosaic of that `order`. Each channel gains the missing detail between its samples."""
     pixels = color.picture()
     luma, grey = pixels[..., 0].copy(), _as_seen(found, color.size)
@@ -32,7 +32,7 @@ def remove_fringes(color: ColorLevels, order: str, found: Found) -> None:
     pixels[..., :3] += np.dstack([(red + green + blue) / 3, (red - blue) * U_AXIS, (red + blue - 2 * green) * V_AXIS])
 
 
-def _as_seen(found: Found, size: tuple[int, int]) -> np.ndarray:
+def _as_seen(found: Registration, size: tuple[int, int]) -> np.ndarray:
     """The mono frame on the colour frame's grid, by inverting the matches in Newton's steps."""
 
     def at(plane: np.ndarray, places: np.ndarray, how: int = cv2.INTER_LINEAR) -> np.ndarray:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.denoising.grain import remove_grain
-from pipeline.denoising.history import History, Mean
-from pipeline.denoising.motion import Motion, estimate_motion
-from pipeline.denoising.noise import Spectrum
+from pipeline.fusion.grain import remove_grain
 from pipeline.kernels.planes import Buffers, pyramid
 from pipeline.presets import Effort
+from pipeline.sensor.noise import Spectrum
 from pipeline.sensor.views import Views
+from pipeline.temporal.history import History, Mean
+from pipeline.temporal.motion import Motion, estimate_motion
 
 _MOTION_LEVELS = 3
 

@@ -9,9 +9,6 @@ import math
 import cv2
 import numpy as np
 
-from pipeline.coloring.belief import blind_light
-from pipeline.coloring.contrast import Likeness
-from pipeline.coloring.match import Matches
 from pipeline.kernels.access import add_patch, load, load_one, load_patch, store
 from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, total
@@ -19,6 +16,8 @@ from pipeline.kernels.patches import mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
+from pipeline.matching.disparity import Matches
+from pipeline.matching.features import Likeness
 from pipeline.sensor.curves import U_AXIS, V_AXIS
 from pipeline.sensor.photometry import Photometry
 from pipeline.sensor.scale import Scale
@@ -69,7 +68,7 @@ def scribble(
     lean = (red - blue) * U_AXIS, (red - 2 * green + blue) * V_AXIS, LEAN_LIMIT * noise
     # A patch's mean is blind within its own noise of black, and its mono is lit at LIT times that light.
     black = scale.level(0)
-    blind = blind_light(scale, noise) + 2 * black * noise * BLIND_DEVIATIONS / PATCH
+    blind = scale.blind_light(noise) + 2 * black * noise * BLIND_DEVIATIONS / PATCH
     limits = math.sqrt(black**2 + blind), math.sqrt(black**2 + LIT * blind + LIT_LEVELS**2), 0.93 * scale.color_ceiling
     found = color, seen, matches.shift, matches.visible, _suspicion(matches, photometry), matches.cell
     fit = TOLERANCE + TOLERANCE_PER_NOISE * noise**2, unlike, most_gain, ceiling
@@ -143,8 +142,8 @@ def _vote(
                 if refine:  # one robust Lucas-Kanade step
                     error = target - found * gain
                     error -= total(error * weight)
-                    lever = weight * slope / (error * error + f32(4) * slack)
-                    step = total(lever * error) / (total(lever * slope) + f32(0.025))
+                    weighted_slope = weight * slope / (error * error + f32(4) * slack)
+                    step = total(weighted_slope * error) / (total(weighted_slope * slope) + f32(0.025))
                     position = clamp(position + clamp(step, -NUDGE_PX, NUDGE_PX), 1, last)
                     at = int(position)
                 if at < first or at + PATCH >= stop:

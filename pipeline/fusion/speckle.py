@@ -5,9 +5,7 @@ In each patch, a plane is a multiple of the mono frame's detail, plus what of th
 
 import numpy as np
 
-from pipeline.denoising.history import Mean, frames_at
-from pipeline.denoising.noise import Spectrum, at_level
-from pipeline.denoising.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, subtract, tiling
+from pipeline.fusion.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, subtract, tiling
 from pipeline.kernels.access import add_patch, load_one, load_patch, store_patch
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, greater, total
@@ -17,7 +15,9 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.presets import Effort
+from pipeline.sensor.noise import Spectrum, at_level
 from pipeline.sensor.photometry import Photometry
+from pipeline.temporal.history import Mean, frames_at
 
 # Pairs hold the values for sensors that agree, and for those that do not.
 THRESHOLD = (12.0, 13.0)  # in noise variances: the energy of a coefficient that is halved
@@ -86,11 +86,13 @@ def _shrink(
                 for plane in range(3):
                     spectrum, sure = forward(load_patch(colors, plane, y, x)), load_patch(precision, plane, 0, 0)
                     store_patch(spectrum, sums, plane, BAND_ROWS, 0)
-                    shade, lever = load_one(sums, plane, BAND_ROWS, 0) / level, guide * sure
+                    shade, weighted_guide = load_one(sums, plane, BAND_ROWS, 0) / level, guide * sure
                     if plane == 0:
                         given_back *= shade + f32(1)
                         spectrum += given_back
-                    slope = (total(lever * spectrum) + leaning * shade * shading) / (total(lever * guide) + leaning)
+                    slope = (total(weighted_guide * spectrum) + leaning * shade * shading) / (
+                        total(weighted_guide * guide) + leaning
+                    )
                     rest = (spectrum - guide * slope) * load_patch(_DETAIL, 0, 0)
                     store_patch(rest, sums, plane, BAND_ROWS, 0)
                     energy += rest * rest * (sure if plane else sure * unlike / doubt)

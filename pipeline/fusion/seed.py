@@ -8,7 +8,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from pipeline.coloring.propagate import ROUGHNESS, SUPPORT, propagate
+from pipeline.fusion.propagate import ROUGHNESS, SUPPORT, propagate
 from pipeline.kernels.access import load_doubled, load_patch, store_patch
 from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, clamp, greater, least, root, total

@@ -4,8 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.denoising.motion import Motion, origin
-from pipeline.denoising.noise import Spectrum, at_level
 from pipeline.kernels.access import load_one, load_patch, store_patch
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, greater, lesser, total
@@ -14,6 +12,8 @@ from pipeline.kernels.planes import Buffers, sample_2d
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
+from pipeline.sensor.noise import Spectrum, at_level
+from pipeline.temporal.motion import Motion, origin
 
 MOST_FRAMES = 20.0
 # The past counts for one frame when a change reaches these, in variances of its noise:

@@ -9,31 +9,25 @@ from pipeline.kernels.planes import Buffers
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
-from pipeline.sensor.curves import WHITE, channel_levels
+from pipeline.sensor.curves import channel_levels
 from pipeline.sensor.scale import Scale
 
-BLIND_NOISE = 0.04  # of the luma's noise in one frame: light under this is lost even after denoising
 _SURE_SCATTER = 0.12  # with more, the mono frame is no guide to the brightness of what clips in colour
 _NEAR_CEILING = 0.06  # of the level at which a camera clips
 
 
-def blind_light(scale: Scale, sigma: float) -> float:
-    """In squared levels over black: light that the colour camera cannot tell from none, at that noise in its luma."""
-    return 2 * scale.level(0) * sigma * BLIND_NOISE + scale.color.doubt * float(scale.color_gains.max()) * WHITE**2
-
-
-def believed(colors: np.ndarray, mono: np.ndarray, scale: Scale, sigma: float, buffers: Buffers) -> np.ndarray:
+def weigh_cameras(colors: np.ndarray, mono: np.ndarray, scale: Scale, sigma: float, buffers: Buffers) -> np.ndarray:
     """Gap, u and v. `sigma` is the noise of the colour camera's luma, in levels.
 
     The gap counts where the sensors disagree, and where the mono frame clips. Where the colour frame clips it cannot
     darken, except in a lamp, whose hue would else turn pale. Where the colour camera sees nothing, the mono frame
     stands, and is grey.
     """
-    black, result = scale.level(0), buffers("believed", (3, *mono.shape))
+    black, result = scale.level(0), buffers("weighed", (3, *mono.shape))
     doubt = scale.photometry.scatter**2 / (scale.photometry.scatter**2 + _SURE_SCATTER**2)
     response = tuple(scale.photometry.response.tolist())
     ceilings = scale.mono_ceiling, scale.color_ceiling
-    _believe(
+    _weigh(
         len(mono),
         colors,
         mono,
@@ -41,7 +35,7 @@ def believed(colors: np.ndarray, mono: np.ndarray, scale: Scale, sigma: float, b
         doubt,
         *ceilings,
         black,
-        blind_light(scale, sigma),
+        scale.blind_light(sigma),
         response,
         result,
     )
@@ -49,7 +43,7 @@ def believed(colors: np.ndarray, mono: np.ndarray, scale: Scale, sigma: float, b
 
 
 @shared_kernel
-def _believe(
+def _weigh(
     work: Work,
     colors: Stack,
     mono: Plane,

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pipeline.coloring.readings import Patches
-from pipeline.denoising.noise import LEAKED_DETAIL, LEVELS, Spectrum, color_noise, estimate_noise, lost_detail
+from pipeline.geometry.readings import Patches
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.lanes import PATCH
@@ -11,6 +10,7 @@ from pipeline.kernels.samples import middle
 from pipeline.options import Noise, Options
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.curves import U_AXIS, V_AXIS, WHITE, encode
+from pipeline.sensor.noise import LEAKED_DETAIL, LEVELS, Spectrum, color_noise, estimate_noise, lost_detail
 from pipeline.sensor.photometry import Samples
 from pipeline.sensor.scale import Scale
 from pipeline.sensor.views import Views
@@ -113,8 +113,10 @@ class Gauges:
         )
         usable &= (patches.trust > 0.02) & (detail <= max(middle(detail, 0.85), 2))
         # A wrong match also differs in its detail.
-        unrest = np.square(patches.colors[0, :, 1:]).mean(axis=1) / (0.15 * detail**2 + 3 * self.colors.sigmas[0] ** 2)
-        usable &= unrest <= max(middle(unrest), 1)
+        mismatch = np.square(patches.colors[0, :, 1:]).mean(axis=1) / (
+            0.15 * detail**2 + 3 * self.colors.sigmas[0] ** 2
+        )
+        usable &= mismatch <= max(middle(mismatch), 1)
         mono, luma, offsets = mono[usable], (mono + gap)[usable], np.stack([u[usable], v[usable]], axis=1) @ _CHANNELS
         mean = offsets @ scale.photometry.response
         grey = np.sqrt(np.maximum(luma**2 - offsets**2 @ scale.photometry.response + mean**2, 0)) - mean

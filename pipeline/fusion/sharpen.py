@@ -7,7 +7,7 @@ and adds back what is missing there (iterative back-projection, Irani and Peleg 
 import cv2
 import numpy as np
 
-from pipeline.coloring.search import Found
+from pipeline.geometry.registration import Registration
 from pipeline.kernels.compiler import f32
 from pipeline.sensor.levels import ColorLevels
 
@@ -40,7 +40,7 @@ class _Footprints:
         return cv2.remap(plane.astype(f32), self._places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
-def sharpen(colors: np.ndarray, mono: np.ndarray, color: ColorLevels, found: Found) -> None:
+def sharpen(colors: np.ndarray, mono: np.ndarray, color: ColorLevels, found: Registration) -> None:
     """Changes u and v of `colors`, which lie on `mono`, FINER_LEVELS above the level of `found`."""
     warp, matches, turn = found.warp, found.matches, found.warp.geometry.turn
     mono, (luma, *chroma) = turn(mono), map(turn, color.planes())
@@ -57,9 +57,9 @@ def sharpen(colors: np.ndarray, mono: np.ndarray, color: ColorLevels, found: Fou
     x, y = x * 2**warp.level / finer - 0.5, y * 2**warp.level / finer - 0.5 + found.offset
     for _ in range(MATCH_ROUNDS):  # the footprints also model aliasing, so they make the match itself more exact
         view = _Footprints(warp.geometry.alignment.locate(x, y), luma.shape)
-        mismatch, lever = view.sees(mono) - luma, view.sees(rise)
+        mismatch, gradient = view.sees(mono) - luma, view.sees(rise)
         say = view.covered / (1 + (mismatch / MISMATCH_LEVELS) ** 2)
-        pull, stiffness = (cv2.GaussianBlur(say * lever * part, (0, 0), MATCH_PX) for part in (mismatch, lever))
+        pull, stiffness = (cv2.GaussianBlur(say * gradient * part, (0, 0), MATCH_PX) for part in (mismatch, gradient))
         x += view.back(np.clip(pull / (stiffness + MATCH_DAMPING), -1, 1)) * 2**warp.level / finer
     typical, reach = mean(mono), enlarged(turn(found.scribbles[3]), finer) * view.inside
     spread = np.maximum(mean(mono * mono) - typical * typical, 0) + f32(SLOPE_DAMPING)

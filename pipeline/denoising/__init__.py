@@ -1,1 +1,0 @@
-"""Noise: measuring it, and removing it in space and in time."""

@@ -1,0 +1,1 @@
+"""Which colour pixel shows each mono pixel: features, disparity and trust."""
