@@ -1,11 +1,13 @@
 """What a calibration file holds. Each step fills one part. docs/calibration.md describes it."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, field_validator, model_validator
 
-from calibration.limits import MOST_SIDE
+from calibration.limits import MOST_OFFSETS, MOST_SIDE
+from calibration.packing import unpacked
 
 VERSION = 1
 
@@ -99,6 +101,25 @@ class Scene(Part):
     bend: Annotated[tuple[float, ...], Field(min_length=10, max_length=10)]
 
 
+class Offsets(Part):
+    """What each pixel reads in the dark beyond black, its row and its column: whole steps, row by row."""
+
+    step: Annotated[float, Field(gt=0, le=65535)]
+    channels: Annotated[int, Field(ge=1, le=3)] = 1
+    data: Annotated[str, Field(repr=False)]  # see `calibration.packing`
+
+    def steps(self, size: Size) -> np.ndarray:
+        """HxW, or HxWxC for several channels."""
+        shape = size[::-1] if self.channels == 1 else (*size[::-1], self.channels)
+        try:
+            return unpacked(self.data, min(math.prod(shape), MOST_OFFSETS)).reshape(shape)
+        except ValueError:
+            raise ValueError(
+                f"the offsets are damaged, or not of {size[0]}x{size[1]} pixels. Copy the file again, "
+                "or delete its dark part and run `duolux calibrate dark`"
+            ) from None
+
+
 class DarkSensor(Part):
     """In counts of `bits` bits."""
 
@@ -110,6 +131,7 @@ class DarkSensor(Part):
     hot_pixels: Series = ()  # x y x y ...
     rows: Series = ()
     columns: Series = ()
+    offsets: Offsets | None = None
 
     @model_validator(mode="after")
     def _fits_its_size(self) -> Self:
@@ -119,6 +141,8 @@ class DarkSensor(Part):
             raise ValueError("hot_pixels should be pairs of x and y inside the frame")
         if self.black_level >= self.top / 2:
             raise ValueError("black_level should be under half the range")
+        if self.offsets:
+            self.offsets.steps(self.size)
         return self
 
     @property
@@ -128,6 +152,17 @@ class DarkSensor(Part):
     @property
     def hot(self) -> np.ndarray:
         return np.array(self.hot_pixels, int).reshape(-1, 2)
+
+    def pattern(self) -> np.ndarray | None:
+        """All that a dark frame holds beyond the black level, as float32: HxW, or HxWx3 for an RGB camera."""
+        if not (self.rows or self.columns or self.offsets):
+            return None
+        width, height = self.size
+        lines = np.add.outer(self.rows or np.zeros(height), self.columns or np.zeros(width), dtype=np.float32)
+        if not self.offsets:
+            return lines
+        own = self.offsets.steps(self.size) * np.float32(self.offsets.step)
+        return own + (lines if own.ndim == 2 else lines[..., None])
 
 
 class Dark(Part):

@@ -1,4 +1,4 @@
-"""Measures a sensor from still frames: its dark pattern, its noise, and its lens's shading."""
+"""Measures a sensor from still frames: its noise, and its lens's shading."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,6 @@ import numpy as np
 from calibration.errors import CalibrationError
 from calibration.model import DarkSensor, NoiseAtGain, Shading
 
-_HOT = 8.0  # standard deviations over the rest
-_MOST_HOT = 5000
 _MOTION = 0.3  # correlation between the changes of pixels two apart
 _BINS = 24
 _CLIPPED = 0.9
@@ -26,11 +24,11 @@ class Stack:
     def add(self, counts: np.ndarray) -> None:
         frame = counts.astype(np.float32)
         if self.count == 0:
-            self._sum, self._squares = frame.copy(), np.zeros_like(frame)
-        elif frame.shape != self._sum.shape:
+            self._halves, self._squares = [frame.copy(), np.zeros_like(frame)], np.zeros_like(frame)
+        elif frame.shape != self._squares.shape:
             raise CalibrationError("The frames differ in size. Use frames of one camera setting.")
         else:
-            self._sum += frame
+            self._halves[self.count % 2] += frame
             change = frame - self._last - (frame.mean() - self._last.mean())  # without flicker
             self._squares += np.square(change)
             change -= change.mean(axis=1, keepdims=True)  # row noise is alike along a row too
@@ -49,41 +47,17 @@ class Stack:
 
     @property
     def mean(self) -> np.ndarray:
-        return self._sum / self.count
+        return (self._halves[0] + self._halves[1]) / self.count
+
+    @property
+    def error(self) -> np.ndarray:
+        """A picture of noise alone, like that left in `mean`: the even frames against the odd. One frame gives 0."""
+        even, odd = (self.count + 1) // 2, self.count // 2
+        return (self._halves[0] * odd - self._halves[1] * even) / (self.count * max(even * odd, 1) ** 0.5)
 
     @property
     def variance(self) -> np.ndarray:
         return self._squares / (2 * max(self.count - 1, 1))
-
-
-def measure_dark(stack: Stack, camera: str) -> DarkSensor:
-    mean = stack.mean if stack.mean.ndim == 2 else stack.mean.mean(axis=2)
-    blocks = cv2.resize(mean, (8, 8), interpolation=cv2.INTER_AREA)
-    if blocks.mean() > 0.25 * stack.top or np.ptp(blocks) > 0.03 * stack.top:
-        raise CalibrationError(f"The {camera} frames are not dark. Cap both lenses, and take them again.")
-    rest = mean - np.median(mean, axis=1, keepdims=True)
-    rest -= np.median(rest, axis=0)
-    sigma = max(1.48 * float(np.median(np.abs(rest))), 0.3)
-    hot = rest > max(_HOT * sigma, float(np.sort(rest, axis=None)[-min(_MOST_HOT, rest.size)]))
-    mean = np.where(hot, mean - rest, mean)
-    black = float(mean.mean(dtype=float))
-
-    def pattern(axis: int) -> np.ndarray:
-        """What stands out of the noise in the means of the lines."""
-        lines = mean.mean(axis=axis, dtype=float) - black
-        signal = lines.var() - sigma**2 / mean.shape[axis]
-        return np.round(lines * signal / lines.var(), 2) + 0 if signal > 0.5 * lines.var() > 1e-4 else np.zeros(0)
-
-    return DarkSensor.of(
-        size=mean.shape[::-1],
-        bits=stack.bits,
-        gain_db=stack.gain_db,
-        black_level=round(black, 2),
-        read_noise=round(float(stack.variance[~hot].mean()) ** 0.5 if stack.count > 1 else sigma, 3),
-        hot_pixels=np.argwhere(hot)[:, ::-1].ravel(),
-        rows=pattern(1),
-        columns=pattern(0),
-    )
 
 
 def measure_noise(stacks: Sequence[Stack], dark: DarkSensor | None, camera: str) -> NoiseAtGain:

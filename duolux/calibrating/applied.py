@@ -62,6 +62,7 @@ class CalibratedRig:
         depths = {pixel_format(frame.pixel_format).bits for frame in (pair.mono, pair.color)}
         is_plain = pair.mono.linear and not (calibration.dark or calibration.shading) and len(depths) == 1
         self._bits = None if 16 in depths else min(depths) if is_plain and min(depths) > 8 else 16
+        self._is_eight_bit = (form := pixel_format(pair.mono.pixel_format)).bits == 8 and not form.is_bayer
         blacks = _told_black(pair.mono), _told_black(pair.color)
         self._told_black = None if None in blacks else blacks
         scene, geometry = calibration.scene, calibration.geometry
@@ -111,4 +112,6 @@ class CalibratedRig:
         return options
 
     def finish(self, rgb: np.ndarray) -> np.ndarray:
+        if self._is_eight_bit and rgb.dtype != np.uint8:  # it was widened for the dark pattern
+            rgb = cv2.convertScaleAbs(rgb, alpha=1 / 257)
         return rgb if self._undistortion is None else cv2.remap(rgb, self._undistortion, None, cv2.INTER_CUBIC)

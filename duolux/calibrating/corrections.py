@@ -8,6 +8,7 @@ from calibration.model import Calibration
 from capture.formats import pixel_format
 from capture.frames import LABELS, Frame, Role
 from capture.pixels import demosaic, to_full_range, to_mono, unpack
+from duolux.calibrating.pattern import DarkPattern
 
 
 class Corrections:
@@ -19,19 +20,18 @@ class Corrections:
         self.bayer = self._form.layout if self._form.is_bayer and role == "color" else None
         dark = getattr(calibration.dark, role, None)
         self.black = dark.black_level / dark.top if dark else 0.0
-        self._pattern: np.ndarray | None = None
+        self._pattern: DarkPattern | None = None
         self._hot = np.zeros((0, 2), int)
         self._shading: np.ndarray | None = None
         if dark and dark.size != frame.size:
             self.warnings.append(
                 f"The {LABELS[role]} dark frames were {dark.size[0]}x{dark.size[1]}, so only their black level is "
-                "used. Take them again at this size for hot pixels and stripes."
+                "used. Take them again at this size for hot pixels and pattern."
             )
         elif dark:
             self._hot = dark.hot
-            if dark.rows or dark.columns:
-                lines = np.add.outer(dark.rows or np.zeros(frame.height), dark.columns or np.zeros(frame.width))
-                self._pattern = (lines / dark.top).astype(np.float32)
+            if (offsets := dark.pattern()) is not None:
+                self._pattern = DarkPattern(dark, offsets, frame)
         if role == "color" and (shading := calibration.shading):
             scale_between(shading.size, frame.size, LABELS[role])
             gains = np.array(shading.channels, np.float32).T.reshape(*shading.grid[::-1], 3) ** (
@@ -49,9 +49,9 @@ class Corrections:
         Where there is nothing to correct, `stretch` may be off to leave the counts on their own scale.
         """
         counts = to_full_range(unpack(frame), self._form.bits) if stretch else unpack(frame)
-        top, depth = np.iinfo(counts.dtype).max, cv2.CV_8U if counts.dtype == np.uint8 else cv2.CV_16U
-        if self._pattern is not None and counts.ndim == 2:
-            counts = cv2.addWeighted(counts, 1, self._pattern, -top, 0, dtype=depth)
+        if self._pattern and self._pattern.shape == counts.shape:
+            counts = self._pattern.removed(counts, frame)
+        top = np.iinfo(counts.dtype).max
         if len(self._hot):
             counts = self._mended(counts.copy())
         if self._role == "mono":

@@ -9,6 +9,7 @@ import yaml
 from calibration.errors import CalibrationError
 from calibration.exchange.ros import camera_infos
 from calibration.lens import resized
+from calibration.limits import MOST_FILE_BYTES
 from calibration.model import VERSION, Calibration, Geometry
 from capture.frames import LABELS, ROLES, FramePair, Role
 from capture.recording.messages import CameraInfo
@@ -20,17 +21,21 @@ from duolux.rigs.yamltext import parse, set_section
 _NEW_FILE = f"# A duolux calibration. Each `duolux calibrate` step writes one part.\nversion: {VERSION}\n"
 
 
+def read_calibration(path: Path) -> str:
+    return read_text(path, most_bytes=MOST_FILE_BYTES)
+
+
 def parse_calibration(text: str, name: Path | str) -> Calibration:
     return parse(text, name, Calibration)
 
 
 def load_calibration(path: Path | None) -> Calibration | None:
-    return parse_calibration(read_text(path), path) if path else None
+    return parse_calibration(read_calibration(path), path) if path else None
 
 
 def calibration_text(path: Path) -> str:
     """The text of a file that is valid."""
-    parse_calibration(text := read_text(path), path)
+    parse_calibration(text := read_calibration(path), path)
     return text
 
 
@@ -45,7 +50,7 @@ def claim_parts(path: Path, *parts: str, overwrite: bool) -> Calibration:
 
 def save_parts(path: Path, parts: Mapping[str, Any]) -> None:
     """None removes a part. The rest of the file, comments included, stays as it is."""
-    text = (read_text(path) if path.exists() else "") or _NEW_FILE
+    text = (read_calibration(path) if path.exists() else "") or _NEW_FILE
     values = Calibration.of(**parts).model_dump(mode="json", exclude_none=True)
     for name in parts:
         written = yaml.safe_dump({name: values.get(name)}, sort_keys=False, default_flow_style=None, width=110)

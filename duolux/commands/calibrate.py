@@ -141,14 +141,14 @@ def scene(
     calibrate_scene(footage.shots(), outcome, frames)
 
 
-def _still_step(name: str, summary: str) -> None:
+def _still_step(name: str, summary: str, most_frames: int) -> None:
     @app.command(name, help=summary)
     @with_groups
     def step(
         *,
         footage: Footage,
         saving: Saving,
-        frames: Frames = 100,
+        frames: Frames = most_frames,
         gain_db: GainDb = None,
     ) -> None:
         from duolux.calibrating.steps.sensors import calibrate_dark, calibrate_flat
@@ -157,8 +157,8 @@ def _still_step(name: str, summary: str) -> None:
         measure(footage.shots(), saving.outcome(), frames, gain_db)
 
 
-_still_step("dark", "Black level, hot pixels and pattern, with the lenses capped.")
-_still_step("flat", "Noise from a still scene, and shading from an even one.")
+_still_step("dark", "Black level, hot pixels, pattern and glow, with the lenses capped.", 1000)
+_still_step("flat", "Noise from a still scene, and shading from an even one.", 100)
 
 
 @app.command()

@@ -7,7 +7,7 @@ import yaml
 
 from capture.autoexposure import AutoExposure, ExposureLimits
 from capture.text import read_text
-from duolux.calibrating.store import load_calibration
+from duolux.calibrating.store import load_calibration, read_calibration
 from duolux.recordings.recorder import Recorder
 from duolux.rigs.assembly import build_rig
 from duolux.rigs.rigfile import RigConfig, beside
@@ -38,7 +38,7 @@ def rig_job(
         developer = Developer(preset or config.restore.preset, known, **config.restore.options | options)
     rig = build_rig(config, home)
     text = read_text(path) if path else yaml.safe_dump(config.model_dump(mode="json", exclude_unset=True))
-    notes = {"rig": text, "calibration": read_text(calibration) if calibration else ""}
+    notes = {"rig": text, "calibration": read_calibration(calibration) if calibration else ""}
     recorder = Recorder(config.record, beside(home, config.record.folder), notes, known, pre_roll=pre_roll)
     if record:
         recorder.start(record, overwrite=overwrite, vital=True)

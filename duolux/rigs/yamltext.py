@@ -15,13 +15,29 @@ from duolux.errors import UsageError
 Model = TypeVar("Model", bound=BaseModel)
 _QUOTED_BACKSLASHES = re.compile(r'(?<=: )"([^"\'\n]*\\[^"\'\n]*)"')
 _VERBATIM = "nodes"  # its keys are the camera's, and keep their letter case
+_LONG_WORD = re.compile(r"[A-Za-z0-9+/]{1000,}(?=[A-Za-z0-9+/])")
+_MOST_QUOTED = 200  # letters of a wrong value
+
+
+class _Loader(yaml.BaseLoader):
+    """Leaps over a word of megabytes, which PyYAML would take seconds to read letter by letter."""
+
+    def scan_plain(self) -> yaml.ScalarToken:
+        start, word = self.get_mark(), _LONG_WORD.match(self.buffer, self.pointer)
+        head = word[0] if word else ""
+        self.pointer += len(head)
+        self.index += len(head)
+        self.column += len(head)
+        token = super().scan_plain()
+        token.value, token.start_mark = head + token.value, start
+        return token
 
 
 def compose(text: str, path: Path | str) -> yaml.Node | None:
     # "C:\new" means a Windows path, not a line break. Single quotes keep every position in the text.
     text = _QUOTED_BACKSLASHES.sub(r"'\1'", text)
     try:
-        return yaml.compose(text, yaml.BaseLoader)
+        return yaml.compose(text, _Loader)
     except (yaml.YAMLError, RecursionError) as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or "it is not YAML"
         line = f", line {mark.line + 1}" if mark else ""
@@ -83,11 +99,10 @@ def _explain(error: Any, where: tuple, schema: Any) -> str:
     reason = error["msg"].removeprefix("Value error, ").replace("Input", "it").split(", unable")[0].rstrip(".")
     if error["type"] == "model_type":
         reason = "it should be a section of indented `key: value` lines"
-    return (
-        f"{key or 'the file'}: {reason}."
-        if isinstance(error["input"], dict)
-        else f"{key} is {error['input']!r}, but {reason}."
-    )
+    if isinstance(error["input"], dict):
+        return f"{key or 'the file'}: {reason}."
+    value = redacted(repr(error["input"]))
+    return f"{key} is {value[:_MOST_QUOTED]}{'...' * (len(value) > _MOST_QUOTED)}, but {reason}."
 
 
 def set_value(text: str, section: str, key: str, value: str) -> str:

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from capture.pixels import compile_unpacking
+from duolux.calibrating.pattern import compile_subtraction
 from duolux.running.job import Job
 
 Progress = Callable[[int], AbstractContextManager[Callable[[], None]]]
@@ -25,3 +26,4 @@ def warm(job: Job, *, any_preset: bool, progress: Progress = _silently) -> None:
             warm_up(names, advance)
     if job.source.live:
         compile_unpacking()
+        compile_subtraction()

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibration.dark import LONG_MEAN, measure_dark
 from calibration.model import Dark, Noise, NoiseAtGain
-from calibration.sensors import Stack, measure_dark, measure_noise, measure_shading
+from calibration.sensors import Stack, measure_noise, measure_shading
 from capture.formats import pixel_format
 from capture.frames import LABELS, ROLES, Frame, Role
 from capture.pixels import demosaic, unpack
@@ -36,22 +37,33 @@ def _stacks(shots: Shots, frames: int, gain_db: float | None) -> tuple[dict[Role
 
 def calibrate_dark(shots: Shots, outcome: Outcome, frames: int, gain_db: float | None) -> None:
     outcome.claim("dark", inputs=shots.paths)
+    say(f"Averaging up to {frames} pairs. Keep both lenses capped.")
     stacks, _ = _stacks(shots, frames, gain_db)
-    sensors, facts = {role: measure_dark(stacks[role][0], LABELS[role]) for role in ROLES}, {}
-    for role, sensor in sensors.items():
+    measured = {role: measure_dark(stacks[role][0], LABELS[role]) for role in ROLES}
+    facts = {}
+    for role, (sensor, pattern, wants_more_frames) in measured.items():
+        count = stacks[role][0].count
         facts[str(role)] = {
             "black_level": sensor.black_level,
             "read_noise": sensor.read_noise,
             "hot_pixels": len(sensor.hot),
+            "pattern": round(pattern, 3),
+            "frames": count,
+            "wants_more_frames": wants_more_frames,
         }
         say(
             f"The {LABELS[role]} camera: black at {sensor.black_level:g} of {sensor.top} counts, read noise "
             f"{sensor.read_noise:g}, {len(sensor.hot)} hot pixels, "
-            f"{'a' if sensor.rows or sensor.columns else 'no'} fixed pattern."
+            + (f"a fixed pattern of {pattern:.3g} counts RMS." if pattern else "no fixed pattern.")
         )
+        if wants_more_frames:
+            say(
+                f"More dark frames would help: with {count} of the {LABELS[role]} camera's, some pattern will stay "
+                f"in a still scene. Take {max(2 * LONG_MEAN, 2 * count)} or more."
+            )
         if sensor.black_level < 2 * sensor.read_noise:
             warn(f"The {LABELS[role]} camera clips its noise at 0, which tints shadows. Raise its BlackLevel.")
-    outcome.save({"dark": Dark(**sensors)}, facts)
+    outcome.save({"dark": Dark(mono=measured["mono"].sensor, color=measured["color"].sensor)}, facts)
 
 
 def calibrate_flat(shots: Shots, outcome: Outcome, frames: int, gain_db: float | None) -> None:
