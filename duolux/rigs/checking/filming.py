@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from threading import Event as Flag
 from threading import Thread
 
+import cv2
 import numpy as np
 
 from capture.formats import pixel_format
@@ -19,6 +20,7 @@ from capture.watch import start_skew_ns
 _SETTLING = 4  # frames that may still carry the settings before
 _KEPT_PAIRS = 6
 _SILENCE_S = 3.0
+_ONE_COLOR = np.array([1, 0, 1, 0, 1]) / 3
 
 
 @dataclass
@@ -37,8 +39,10 @@ class Take:
 
 
 def _sample(frame: Frame) -> np.ndarray:
+    """Each is the mean of nine pixels of one colour, as noise would spread the ranks of a dim take."""
     step = frame.width // 100 | 1  # an odd step visits every colour of a mosaic
-    return unpack(frame)[::step, ::step].ravel() / (2 ** pixel_format(frame.pixel_format).bits - 1)
+    counts = cv2.sepFilter2D(unpack(frame), cv2.CV_32F, _ONE_COLOR, _ONE_COLOR)
+    return counts[::step, ::step].ravel() / (2 ** pixel_format(frame.pixel_format).bits - 1)
 
 
 class Camerawork:
