@@ -1,10 +1,9 @@
-"""A low-light rig in software. It films the stereo pair that scikit-image ships, from a swaying tripod.
+"""A low-light rig in software. It films `capture.drivers.scenery`.
 
 Its sensors are as unkind as real ones: a black level, photon, read and row noise, hot pixels, a Bayer mosaic that
 wants a white balance, and a mono sensor that sees each hue brighter or darker than R, G and B would say.
 """
 
-import math
 from dataclasses import replace
 from functools import cache
 
@@ -13,11 +12,11 @@ import numpy as np
 
 from capture.camera import Camera, Exposure, Traits, Trigger
 from capture.drivers.paced import Beat
+from capture.drivers.scenery import SIZE, daylight, props, scenes, window
 from capture.drivers.settings import CameraSettings
 from capture.frames import Frame, Role
 from capture.pixels import frame_from_array
 
-SIZE = (640, 448)
 ELECTRONS_PER_US = {"mono": 0.012, "color": 0.012 / 3}  # on a white surface; for colour, in a green pixel
 FULL_WELL, READ_NOISE, ROW_NOISE, HOT_PIXEL = 4000, 3.0, 0.4, 400  # electrons
 TOP, BLACK = 4095, 168  # counts
@@ -26,30 +25,37 @@ _HOT_SHARE = 2e-4
 _MISMATCH = 0.3  # the most by which the log of the mono sensor's light departs from that of R + G + B
 
 
-@cache
-def scenes() -> tuple[np.ndarray, np.ndarray]:
-    """The linear RGB light that reaches the mono camera, and the colour camera."""
-    from skimage.data import stereo_motorcycle
-
-    light = ((np.arange(256, dtype=np.float32) / 255 + 0.055) / 1.055) ** 2.4
-    left, right = (cv2.LUT(view, light) for view in stereo_motorcycle()[:2])
-    return left, right
+def _mono_response(light: np.ndarray) -> np.ndarray:
+    even = cv2.GaussianBlur(light, (0, 0), 1) + np.float32(0.02)
+    redness = (even[..., 0] - even[..., 2]) / (even @ np.ones(3, np.float32))
+    return light @ np.full(3, 1 / 3, np.float32) * np.exp(_MISMATCH * np.sin(8 * redness))
 
 
 @cache
-def _sensed(role: Role) -> np.ndarray:
+def _background(role: Role) -> np.ndarray:
     left, right = scenes()
-    if role == "color":
-        return right * np.array(SENSITIVITY, np.float32)
-    even = cv2.GaussianBlur(left, (0, 0), 1) + np.float32(0.02)
-    redness = (even[..., 0] - even[..., 2]) / even.sum(axis=2)
-    return left.mean(axis=2) * np.exp(_MISMATCH * np.sin(8 * redness))
+    return _mono_response(left) if role == "mono" else right * np.array(SENSITIVITY, np.float32)
 
 
-def _mosaic(light: np.ndarray) -> np.ndarray:
+def _mosaic(light: np.ndarray, top: int = 0, left: int = 0) -> np.ndarray:
+    """Of light that falls on the sensor from that pixel on."""
+    red, blue = (np.s_[(top + site) % 2 :: 2, (left + site) % 2 :: 2] for site in (0, 1))
     cells = light[..., 1].copy()
-    cells[::2, ::2], cells[1::2, 1::2] = light[::2, ::2, 0], light[1::2, 1::2, 2]
+    cells[red], cells[blue] = light[red][..., 0], light[blue][..., 2]
     return cells
+
+
+def _sensed(role: Role, seconds: float) -> np.ndarray:
+    """What each pixel takes of `true_light`. Only the props are worked out anew."""
+    background = _background(role)[window(seconds)]
+    light = (background if role == "mono" else _mosaic(background)) * daylight(seconds)
+    for place, rgb, cover in props(role, seconds):
+        if role == "mono":
+            own = _mono_response(rgb)
+        else:
+            own = _mosaic(rgb * np.array(SENSITIVITY, np.float32), place[0].start, place[1].start)
+        light[place] += cover * (own - light[place])
+    return light
 
 
 class SimulatedCamera(Camera):
@@ -58,7 +64,7 @@ class SimulatedCamera(Camera):
         self.exposure = Exposure(settings.exposure_us or 20_000, settings.gain_db or 0, (100, 1e6), (0, 36))
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
-        _sensed(self._role)
+        _background(self._role)
         self._random, pixels = np.random.default_rng(len(self._role)), SIZE[0] * SIZE[1]
         # Drawing noise is slow, so each frame takes a random stretch of this.
         self._noise = self._random.standard_normal(2 * pixels, np.float32)
@@ -99,22 +105,14 @@ class SimulatedCamera(Camera):
 
     def film(self, seconds: float, exposure_us: float, gain_db: float) -> np.ndarray:
         """The counts of an exposure that begins at that time."""
-        light = _sensed(self._role)[window(seconds)]
-        light = _mosaic(light) if self._role == "color" else light
-        electrons = light * np.float32(ELECTRONS_PER_US[self._role] * exposure_us)
+        electrons = _sensed(self._role, seconds)
+        electrons *= np.float32(ELECTRONS_PER_US[self._role] * exposure_us)
         electrons.flat[self._hot] += HOT_PIXEL
-        first = self._random.integers(self._noise.size - light.size)
-        electrons += np.sqrt(electrons + READ_NOISE**2) * self._noise[first : first + light.size].reshape(light.shape)
-        electrons += ROW_NOISE * self._random.standard_normal((len(light), 1), np.float32)
+        first = self._random.integers(self._noise.size - electrons.size)
+        noise = self._noise[first : first + electrons.size].reshape(electrons.shape)
+        electrons += np.sqrt(electrons + READ_NOISE**2) * noise
+        electrons += ROW_NOISE * self._random.standard_normal((len(electrons), 1), np.float32)
         counts = cv2.addWeighted(
             electrons, TOP / FULL_WELL * 10 ** (gain_db / 20), electrons, 0, BLACK, dtype=cv2.CV_16U
         )
         return np.minimum(counts, TOP, out=counts)
-
-
-def window(seconds: float) -> tuple[slice, slice]:
-    """The part of the scenes that is in view."""
-    height, width = scenes()[0].shape[:2]
-    left = round((width - SIZE[0]) * (1 + math.sin(0.9 * seconds)) / 2)
-    top = round((height - SIZE[1]) * (1 + math.sin(0.6 * seconds)) / 2)
-    return np.s_[top : top + SIZE[1], left : left + SIZE[0]]
