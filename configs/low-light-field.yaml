@@ -20,6 +20,7 @@ auto_exposure:
   max_gain_db: 24
 restore:
   preset: live               # replay the recording with `best` later
+  # memory_s: 4              # the longest that the past is kept; without it, 256 frames
 record:
   folder: recordings         # for the console's recordings and snapshots
   split_minutes: 10

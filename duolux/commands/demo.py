@@ -5,12 +5,14 @@ from itertools import chain, count
 from pathlib import Path
 
 from duolux.commands.groups import Watching, Writing
-from duolux.commands.options import Preset, Record
+from duolux.commands.options import Memory, Preset, Record
 
 DEMO_S = 10
 
 
-def demo(*, writing: Writing, preset: Preset = "live", record: Record = None, watching: Watching) -> None:
+def demo(
+    *, writing: Writing, preset: Preset = "live", memory: Memory = None, record: Record = None, watching: Watching
+) -> None:
     """Run the live loop on a simulated low-light rig. It stops after 10 seconds unless told otherwise."""
     from duolux.outputs.comparison import Comparison
     from duolux.outputs.guard import claim
@@ -31,7 +33,9 @@ def demo(*, writing: Writing, preset: Preset = "live", record: Record = None, wa
         claim(picture, overwrite=plan.overwrite)
     camera = {"driver": "simulated"}
     config = RigConfig.model_validate({"mono": camera, "color": camera, "sync": {"fps": 30}})
-    job = rig_job(config, None, preset=preset, record=record, overwrite=plan.overwrite, pre_roll=plan.preview)
+    job = rig_job(
+        config, None, preset=preset, record=record, overwrite=plan.overwrite, pre_roll=plan.preview, memory_s=memory
+    )
     run_in_foreground(job, plan, sinks=[Comparison(picture, job.newest) for picture in pictures])
     for picture in filter(Path.exists, pictures):
         say(f"Wrote {picture}")

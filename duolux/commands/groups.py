@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from duolux.commands.options import Duration, Frames, Overwrite, Report, dimensions, given, numbers
+from duolux.commands.options import Duration, Frames, Memory, Overwrite, Report, dimensions, given, numbers
 from duolux.outputs.targets import STANDARD_OUTPUT, parse_target
 from duolux.running.plan import Plan
 from duolux.running.terminal import keep_standard_output_free
@@ -116,6 +116,7 @@ class Look:
         typer.Option(metavar="auto|srgb|linear", help="For linear frames: automatic exposure, sRGB alone, or neither."),
     ] = None
     black_level: Annotated[str | None, typer.Option(metavar="MONO,COLOR", help="Of linear frames, in 0..1.")] = None
+    memory: Memory = None
 
     def options(self) -> dict[str, Any]:
         """The restorer's, for the flags that were given."""
@@ -124,6 +125,7 @@ class Look:
             white_balance=word if word in ("auto", "off") else numbers("--white-balance", self.white_balance, 3),
             tone=self.tone and self.tone.lower(),
             black_level=numbers("--black-level", self.black_level, 2),
+            memory_s=self.memory,
         )
 
 

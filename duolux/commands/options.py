@@ -16,6 +16,12 @@ def _preset(name: str) -> str:
     return name.lower()
 
 
+def _above_zero(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise typer.BadParameter(f"it is {seconds:g}. Give a number of seconds above 0.")
+    return seconds
+
+
 RigFile = Annotated[Path, typer.Argument(metavar="RIG.yaml", help="The rig file, as `duolux init` writes it.")]
 PRESET_OPTION = typer.Option(
     parser=_preset, metavar="paper|live|best", help="The published method, the fastest, or the best."
@@ -29,6 +35,12 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output tha
 Record = Annotated[
     Path | None,
     typer.Option(metavar="FILE.mcap", help="Keep every raw pair. {time} in the name becomes the date and time."),
+]
+Memory = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", callback=_above_zero, help="The longest that the past is kept. By default 256 frames."
+    ),
 ]
 Undistort = Annotated[bool, typer.Option("--undistort", help="Remove the mono lens's distortion. Needs a calibration.")]
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from duolux.commands.groups import Watching, Writing
-from duolux.commands.options import PRESET_OPTION, Calibration, Record, RigFile, Undistort
+from duolux.commands.options import PRESET_OPTION, Calibration, Memory, Record, RigFile, Undistort, given
 
 
 def run(
@@ -15,6 +15,7 @@ def run(
     record: Record = None,
     no_restore: Annotated[bool, typer.Option("--no-restore", help="Only capture and record.")] = False,
     preset: Annotated[str | None, PRESET_OPTION] = None,
+    memory: Memory = None,
     calibration: Calibration = None,
     undistort: Undistort = False,
     watching: Watching,
@@ -37,5 +38,6 @@ def run(
         overwrite=plan.overwrite,
         pre_roll=plan.preview,
         undistort=undistort,
+        **given(memory_s=memory),
     )
     run_in_foreground(job, plan)

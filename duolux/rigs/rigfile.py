@@ -111,6 +111,7 @@ class RestoreConfig(Section):
     color_matrix: tuple[Row, Row, Row] | None = None
     tone: Annotated[Literal["auto", "srgb", "linear"], Word] | None = None
     temporal: bool | None = None
+    memory_s: Positive | None = None
     denoise: bool | None = None
 
     @property

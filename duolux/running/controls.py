@@ -35,6 +35,7 @@ class Change(BaseModel):
     auto_exposure: bool | None = None
     white_balance: Literal["auto", "off"] | tuple[Gain, Gain, Gain] | None = None
     preset: Preset | None = None
+    memory_s: Annotated[float, Field(gt=0)] | None = None  # given as None, it goes back to the default
     record: bool | None = None
     snapshot: bool = False
     save: bool = False
@@ -52,6 +53,7 @@ class ChangeKeywords(TypedDict, total=False):
     auto_exposure: bool
     white_balance: Literal["auto", "off"] | Triple
     preset: Preset
+    memory_s: float | None
     record: bool
     snapshot: bool
     save: bool
@@ -94,7 +96,11 @@ class Controls:
             },
             "auto_exposure": self._job.auto_exposure and self._job.auto_exposure.enabled,
             "look": look
-            and {"white_balance": look.white_balance, "linear": look.linear not in (False, (False, False))},
+            and {
+                "white_balance": look.white_balance,
+                "memory_s": look.memory_s,
+                "linear": look.linear not in (False, (False, False)),
+            },
             "recording": self._job.recorder and self._job.recorder.status(),
             "playback": playback
             and {
@@ -151,10 +157,13 @@ class Controls:
         if change.preset:
             _needs(self._look, "restoration to change").set_preset(change.preset)
             self._unsaved["restore", "preset"] = change.preset
-        if change.white_balance:
-            _needs(self._look, "restoration to change").configure(white_balance=change.white_balance)
-            self._unsaved["restore", "white_balance"] = change.white_balance
-        if (change.preset or change.white_balance) and self._job.playback and self._job.playback.paused:
+        options: dict[str, Any] = {"white_balance": change.white_balance} if change.white_balance else {}
+        if "memory_s" in change.model_fields_set:
+            options["memory_s"] = change.memory_s
+        if options:
+            _needs(self._look, "restoration to change").configure(**options)
+            self._unsaved |= {("restore", name): value for name, value in options.items()}
+        if (change.preset or options) and self._job.playback and self._job.playback.paused:
             self._job.playback.seek(self._job.playback.position)
 
     def _play(self, change: Change) -> None:

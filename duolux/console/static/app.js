@@ -149,6 +149,7 @@ function showControls({ cameras, look, recording, playback, guide, preset, estim
     const fixed = Array.isArray(look.white_balance);
     const [red, green, blue] = fixed ? look.white_balance : estimates.white_balance;
     fill("preset", preset);
+    fill("memory", String(look.memory_s ?? ""));
     fill("balance", fixed ? "fixed" : look.white_balance, look.linear);
     fill("red", red / green, look.linear);
     fill("blue", blue / green, look.linear);
@@ -196,6 +197,7 @@ const edits = {
   "mono-gain": (value) => ({ mono_gain_db: +value }),
   "color-gain": (value) => ({ color_gain_db: +value }),
   preset: (preset) => ({ preset }),
+  memory: (value) => ({ memory_s: value === "" ? null : +value }),
   balance: (value) => ({ white_balance: value === "fixed" ? gains() : value }),
   red: () => ({ white_balance: gains() }),
   blue: () => ({ white_balance: gains() }),
@@ -207,7 +209,8 @@ for (const [id, edit] of Object.entries(edits)) {
   input.onblur = () => delete input.dataset.editing;
   input.onchange = () => {
     delete input.dataset.editing;
-    if (input.value !== "") change(edit(input.value));
+    const meansDefault = input.placeholder && !input.validity.badInput; // when it is empty
+    if (input.value !== "" || meansDefault) change(edit(input.value));
   };
 }
 const presses = {

@@ -172,6 +172,26 @@ def test_a_rig_is_exposed_recorded_and_saved_and_the_page_reconnects(page, tmp_p
         page.wait_for_selector("#picture[data-shown=mono]")
 
 
+def test_the_memory_is_set_refused_and_emptied(page, tmp_path):
+    def enter(text):
+        page.fill("#memory", text)
+        page.keyboard.press("Enter")
+
+    rig = shutil.copy(SIMULATED, tmp_path / "rig.yaml")
+    with served("run", rig, "--memory", 3) as address:
+        page.goto(address)
+        page.wait_for_selector("#picture[data-shown=restored]")
+        wait_for(lambda: page.input_value("#memory") == "3")
+        enter("0")
+        page.wait_for_selector("#toast:text('greater than 0')")
+        for text, wanted in (("0.125", 0.125), ("", None)):
+            enter(text)
+            page.click("#save:enabled")
+            page.wait_for_selector("#save:disabled")
+            assert (load_rig(rig).restore.memory_s, page.input_value("#memory")) == (wanted, text)
+        page.screenshot(path=tmp_path / "memory.png")
+
+
 def test_a_replay_pauses_steps_and_scrubs(page, tmp_path):
     with closing(RecordingWriter(tmp_path / "a.mcap", {}, {})) as writer:
         for index in range(30):
