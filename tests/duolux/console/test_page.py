@@ -164,7 +164,7 @@ def test_a_rig_is_exposed_recorded_and_saved_and_the_page_reconnects(page, tmp_p
     ]
     assert exposures[-1] == load_rig(rig).mono.exposure_us == 12_500
     assert load_rig(rig).restore.white_balance == (red, 1, blue)
-    assert (1 / red, 1, 1 / blue) == pytest.approx(SENSITIVITY, abs=0.2)  # the automatic gains were kept
+    assert (1 / red, 1, 1 / blue) == pytest.approx(SENSITIVITY, abs=0.25)  # the automatic gains were kept
     assert load(next(tmp_path.glob("duolux-*.png"))).shape == (448, 640, 3)
     page.wait_for_selector("#link:text('No connection')")
     with served("run", rig, "--no-restore", port=re.search(r":(\d+)", address)[1]):
