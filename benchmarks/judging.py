@@ -21,16 +21,27 @@ def method(preset: str, example: Shot) -> Method:
     return lambda shot: restorer.restore(shot.mono, shot.color)
 
 
-def decibels(result: np.ndarray, shot: Shot) -> float:
-    truth = shot.truth[shot.judged].copy()
-    light = decode(result[shot.judged] / np.float32(full_scale(result))).astype(np.float32)
+def toned(result: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """As uint8, through the rising curve of luminance that brings it nearest to `truth`."""
+    light = decode(result / np.float32(full_scale(result))).astype(np.float32)
     luminance = light @ LUMINANCE + 1e-5
     both = np.stack(
         [cv2.blur(plane, (5, 5))[::3, ::3].ravel() for plane in (luminance, to_linear(truth) @ LUMINANCE + 1e-5)]
     )
     groups = np.array_split(both[:, both[0].argsort()], _KNOTS, axis=1)
     found, wanted = np.log(np.maximum.accumulate([np.median(group, axis=1) for group in groups])).T
-    return cv2.PSNR(to_srgb(light * np.exp(np.interp(np.log(luminance), found, wanted - found))[..., None]), truth)
+    return to_srgb(light * np.exp(np.interp(np.log(luminance), found, wanted - found))[..., None])
+
+
+def decibels(result: np.ndarray, shot: Shot) -> float:
+    truth = shot.truth[shot.judged].copy()
+    return cv2.PSNR(toned(result[shot.judged], truth), truth)
+
+
+def has_color(shown: np.ndarray, truth: np.ndarray) -> bool:
+    """Whether its broad areas have at least half the true chroma."""
+    found, wanted = (np.ptp(cv2.blur(image, (10, 10))[::5, ::5], axis=2).mean() for image in (shown, truth))
+    return bool(found >= wanted / 2)
 
 
 def score(restore: Method, shots: list[Shot]) -> float:

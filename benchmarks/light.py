@@ -1,18 +1,22 @@
-"""How many times the light one colour camera, with the same denoising, needs to look as good as duolux."""
+"""The least light that gives a colour picture, and how much more one colour camera needs to look as good."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from benchmarks.alone import Alone
-from benchmarks.cameras import SENSORS, Shot, scenes
+from benchmarks.cameras import SENSORS, Scene, Shot, scenes
 from benchmarks.common import table
-from benchmarks.judging import method, score
+from benchmarks.judging import has_color, method, score, toned
 from benchmarks.rigs import CLIPS, HELD_OUT, PRESETS, STILLS
+from benchmarks.stories import film, tripod
 
 _STEP = 2.5  # between the amounts of light that are tried
 _MOST_STEPS = 5
+_FPS, _SECONDS, _PICTURE_DB = 30, (1, 4, 8), 20
 
 
 def factors(groups: list[list[Shot]], white: float) -> Iterator[str]:
@@ -27,12 +31,35 @@ def factors(groups: list[list[Shot]], white: float) -> Iterator[str]:
         yield f"{bound}{_STEP ** np.interp(decibels, reached, range(len(reached))):.1f}"
 
 
+def first_picture(scene: Scene, white: float) -> tuple[float, list[float]]:
+    """On a tripod: the seconds from which the picture is and stays in colour and over 20 dB; and dB at _SECONDS."""
+    restore, since, scores = None, np.inf, []
+    for index, (_, shot) in enumerate(film(tripod, scene, SENSORS["usual"], white, _FPS * _SECONDS[-1]), start=1):
+        restore = restore or method("live", shot)
+        result = restore(shot)
+        if index == 1 or index % (_FPS // 5) == 0:
+            decibels = cv2.PSNR(shown := toned(result, shot.truth), shot.truth)
+            since = min(since, index / _FPS) if decibels > _PICTURE_DB and has_color(shown, shot.truth) else np.inf
+            scores += [decibels] * (index / _FPS in _SECONDS)
+    return since, scores
+
+
+def least_light(some: list[Scene]) -> Iterator[list[object]]:
+    for white in (6, 2, 1, 0.5):
+        seconds, scores = zip(*(first_picture(scene, white) for scene in some), strict=True)
+        waits = (f"{wait:.1f}" if wait < np.inf else "never" for wait in (np.median(seconds), max(seconds)))
+        yield [f"{white:g}", *waits, *(f"{decibels:.1f}" for decibels in np.mean(scores, axis=0))]
+
+
 def main(middlebury: Path, step: int) -> None:
     held_out, sensors = list(scenes(middlebury, HELD_OUT)), SENSORS["usual"]
+    logging.disable(logging.WARNING)
+    head = ["Electrons", "Seconds to a picture: median", "Slowest", *(f"dB after {seconds} s" for seconds in _SECONDS)]
+    table(head, least_light(held_out[::step]))
     suites = [(f"Stills: {name}", STILLS[name], step) for name in ("dusk", "night")]
-    suites += [(f"Video: {name}", CLIPS[name], 5 * step) for name in ("night, panning", "starlight")]
+    suites += [(f"Video: {name}", CLIPS[name], 2 * step) for name in ("night, panning", "starlight")]
     rows = (
-        [name, white, *factors([film(scene, sensors, white) for scene in held_out[::every]], white)]
-        for name, (white, film), every in suites
+        [name, white, *factors([shoot(scene, sensors, white) for scene in held_out[::every]], white)]
+        for name, (white, shoot), every in suites
     )
     table(["Times the light", "Electrons", *PRESETS], rows)

@@ -1,6 +1,7 @@
 """Refuses images and options that the stages cannot work on, and brings the rest to the form that they expect."""
 
 import difflib
+import math
 from dataclasses import fields
 from typing import Any, get_args
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from pipeline.errors import RestoreError
 from pipeline.limits import MOST_PIXELS, MOST_SIDE
-from pipeline.options import BAYER_ORDERS, Direction, Noise, Options
+from pipeline.options import BAYER_ORDERS, Direction, Noise, Options, Settings
 
 
 def checked_pair(mono: np.ndarray, color: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +55,20 @@ def _checked(name: str, image: np.ndarray) -> np.ndarray:
     if image.dtype.kind != "u" or image.dtype.itemsize > 2:
         raise RestoreError(f"The {name} image is {image.dtype}. Convert it to uint8, uint16, or float in 0..1.")
     return np.require(image, image.dtype.newbyteorder("="), ["C", "A"])
+
+
+def checked_settings(given: Settings) -> list[dict[str, Any]]:
+    """For each camera, the fields of `Counts`."""
+    for name in given.keys() - Settings.__annotations__:
+        raise RestoreError(f"A pair has no setting {name!r}. Give {', '.join(Settings.__annotations__)}.")
+    sides: list[dict[str, Any]] = [{}, {}]
+    for name, values in given.items():
+        try:
+            for side, value in zip(sides, np.broadcast_to(np.array(values, float), 2).tolist(), strict=True):
+                side[name] = value if math.isfinite(value) else None
+        except (TypeError, ValueError):
+            raise RestoreError(f"{name} is {values!r}; expected a number, or one for each camera.") from None
+    return sides
 
 
 def checked_options(given: dict[str, Any]) -> Options:

@@ -21,6 +21,14 @@ class Noise(NamedTuple):
     variance: float
 
 
+class Settings(TypedDict, total=False):
+    """What is known of how one pair was taken. Pairs of values are (mono, colour)."""
+
+    time_s: float | None  # on any clock
+    exposure_us: tuple[float | None, float | None]
+    gain_db: tuple[float | None, float | None]
+
+
 class Keywords(TypedDict, total=False):
     """The fields of `Options`, for an editor to complete."""
 

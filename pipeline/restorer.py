@@ -2,15 +2,17 @@
 
 import logging
 import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
 import cv2
 import numpy as np
 
-from pipeline.checks import checked_options, checked_pair
+from pipeline.checks import checked_options, checked_pair, checked_settings
 from pipeline.errors import RestoreError
-from pipeline.options import Direction, Keywords, Options, Triple
+from pipeline.options import Direction, Keywords, Options, Settings, Triple
 from pipeline.presets import EFFORTS, PRESETS
 from pipeline.sensor.counts import Counts, Pair
 from pipeline.sensor.depth import likely_top
@@ -87,7 +89,7 @@ class Restorer:
         """Whether half the present `color_scale` would save any work."""
         if (stream := self._stream) is None or self.preset not in EFFORTS:
             return False
-        return stream.upkeep.level(self.color_scale / 2) > stream.upkeep.level(self.color_scale)
+        return stream.upkeep.resolution.level(self.color_scale / 2) > stream.upkeep.resolution.level(self.color_scale)
 
     def confidence(self) -> np.ndarray:
         """Trust in the latest frame's colours: float32 in 0..1, at the colour working resolution."""
@@ -99,23 +101,52 @@ class Restorer:
         with self._lock:
             return self._stream.color_places() if self._stream else np.zeros((1, 1, 2), np.float32)
 
-    def restore(self, mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-        """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""
-        given = np.asarray(mono), np.asarray(color)
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether `look_ahead` is of use."""
+        return self._effort.refine and self.options.temporal
+
+    def look_ahead(self, loaders: Sequence[Callable[[], tuple[list[np.ndarray], Settings]]], count: int) -> None:
+        """Lets the next `count` calls of `restore` use later frames. `loaders` give their pairs, and those after them.
+
+        Each returns two images and their settings. All are of one size and type.
+        """
+
+        def load(loader: Callable[[], tuple[list[np.ndarray], Settings]]) -> Pair:
+            images, settings = loader()
+            both = zip(first, checked_pair(images[0], images[1], self.options), checked_settings(settings), strict=True)
+            mono, color = (like._replace(pixels=pixels, **known) for like, pixels, known in both)
+            return Pair(mono, as_mosaic(color, color.bayer) if color.bayer and color.pixels.ndim == 3 else color)
+
         with self._lock:
-            options = self.options
-            frames = checked_pair(*given, options)
-            pair = Pair(*(self._counts(side, frames[side], given[side].dtype) for side in range(2)))
-            pair = pair._replace(color=self._unmixed(pair.color))
-            layout = [(counts.pixels.shape, counts.top, counts.bayer) for counts in pair]
-            if self._stream is None or layout != self._layout:
-                self._stream, self._layout = self._new_stream(pair), layout
-            rgb = self._stream.restore(pair, options, self.color_scale)
-            self._take_stock(self._stream, pair)
+            first, stream = self._begin(*loaders[0]())
+            stream.upkeep.look_ahead(
+                [partial(load, loader) for loader in loaders], count, self.options, self.color_scale
+            )
+
+    def restore(self, mono: np.ndarray, color: np.ndarray, **settings: Unpack[Settings]) -> np.ndarray:
+        """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""
+        given = [np.asarray(mono), np.asarray(color)]
+        with self._lock:
+            options, (pair, stream) = self.options, self._begin(given, settings)
+            rgb, self._count = stream.restore(pair, options, self.color_scale), self._count + 1
+            self._take_stock(stream, pair)
         if options.on_stage:
             options.on_stage("result", cv2.convertScaleAbs(rgb, alpha=255 / options.result_top(pair.mono.top)))
         dtype = given[0].dtype
         return (rgb / np.float32(65535) if dtype.kind == "f" else rgb).astype(dtype, copy=False)
+
+    def _begin(self, images: list[np.ndarray], settings: Settings) -> tuple[Pair, "Stream | PaperStream"]:
+        """The pair, and a stream that suits it."""
+        frames, known = checked_pair(images[0], images[1], self.options), checked_settings(settings)
+        pair = Pair(
+            *(self._counts(side, frames[side], images[side].dtype)._replace(**known[side]) for side in range(2))
+        )
+        pair = pair._replace(color=self._unmixed(pair.color))
+        layout = [(counts.pixels.shape, counts.top, counts.bayer) for counts in pair]
+        if self._stream is None or layout != self._layout:
+            self._stream, self._layout = self._new_stream(pair), layout
+        return pair, self._stream
 
     def _new_stream(self, pair: Pair) -> "Stream | PaperStream":
         if self.preset in EFFORTS:
@@ -139,7 +170,6 @@ class Restorer:
             return color
         if self._count % _LOOK_FRAMES == 0:
             self._hidden_order = hidden_order(color.pixels)
-        self._count += 1
         return as_mosaic(color, self._hidden_order) if self._hidden_order else color
 
     def _warn(self, text: str) -> None:
@@ -159,10 +189,10 @@ class Restorer:
             tracker.disparity,
             photometry.gain * mono / color,
             tuple(response.tolist()),
-            tuple(meter.white_balance.tolist()),
+            tuple(meter.scale.balance.tolist()),
             tracker.drift_px,
             photometry.disagreement,
-            (float(meter.scale.mono.black[0]) * mono, float(meter.scale.color.black.mean()) * color),
+            (float(meter.scale.mono.black[0]) * mono, meter.scale.color.mean_black * color),
             (pair.mono.top.bit_length(), pair.color.top.bit_length()),
             matched,
         )

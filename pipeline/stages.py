@@ -6,7 +6,8 @@ import numpy as np
 
 from pipeline.fusion.blotches import smooth_blotches
 from pipeline.fusion.fringes import MOST_ZOOM, remove_fringes
-from pipeline.fusion.guide import Guide, Guides
+from pipeline.fusion.guide import Guide, make_guide
+from pipeline.fusion.keeper import Keeper
 from pipeline.fusion.propagate import propagate
 from pipeline.fusion.seed import even_out, seed
 from pipeline.fusion.sharpen import FINER_LEVELS, sharpen
@@ -24,11 +25,9 @@ from pipeline.rendering.pictures import stage_pictures
 from pipeline.rendering.tone import Tone, choose_tone
 from pipeline.sensor.counts import Pair
 from pipeline.sensor.views import Views
-from pipeline.temporal.history import History, Mean
 from pipeline.upkeep import Upkeep
 
-CLEAN_MONO = 1.4  # levels of noise under which the mono frame is left alone
-CLEAN_COLOR = 0.8  # levels of noise in a colour pixel under which `live` keeps no past
+CLEAN_MONO = 1.5  # levels of noise under which the mono frame is left alone
 _FINE_NOISE = 2.0  # levels, in the gap. With more, cells under four pixels match worse,
 _EXACT_NOISE = 1.5  # and with more than this, sharpening adds noise
 _INFRARED_SCATTER = 0.18  # with more, small cells match worse, and what is even in mono is often not one surface
@@ -40,29 +39,19 @@ class Stream:
     def __init__(self, pair: Pair, effort: Effort, options: Options) -> None:
         self.upkeep, self._effort, self._buffers = Upkeep(pair, effort, options), effort, Buffers()
         self.trust = np.ones((1, 1), np.float32)
-        self._guides, self._history = Guides(effort, self._buffers), History("colours", self._buffers)
         self._found: Registration | None = None
         self._tone: Tone | None = None
+        self._keeper, self._options = Keeper(self._buffers), options
 
     def restore(
         self, pair: Pair, options: Options, color_scale: float, lap: Callable[[str], None] = lambda stage: None
     ) -> np.ndarray:
         """RGB on the mono frame's scale. `lap` is called as each stage ends."""
         views, warp = self._expose(pair, options, color_scale)
-        lap("Counts to levels")
+        lap("Each camera's mean")
         guide = self._denoise_mono(views, warp, options)
-        lap("Mono motion and denoising")
-        found = self._match(views, guide, warp)
-        if self._shows_fringes(views, warp, options):
-            remove_fringes(views.color(0), str(pair.color.bayer), found)
-            found = self._match(views, guide, warp)
-        lap("Warp, match and scribble")
-        self.upkeep.learn(views, guide, found, options)
-        lap("Upkeep")
-        colors = self._fill_holes(views, guide, found, options)
-        lap("Propagate and seed")
-        colors = self._denoise_colors(views, guide, found, colors, options)
-        lap("Colour denoising")
+        lap("Levels and mono denoising")
+        found, colors = self._reuse(warp, options) or self._color(views, guide, warp, options, lap)
         look = self._choose_look(views, guide, found, colors, options)
         colors, level = self._enlarge(views, guide, found, colors)
         lap("Tone and upsampling")
@@ -70,39 +59,51 @@ class Stream:
         lap("Compose")
         return rgb
 
+    def _color(
+        self, views: Views, guide: Guide, warp: Warp, options: Options, lap: Callable[[str], None]
+    ) -> tuple[Registration, np.ndarray]:
+        found = self._match(views, guide, warp)
+        if self._shows_fringes(views, warp):
+            remove_fringes(views.color(0), str(views.color_light.bayer), found)
+            found = self._match(views, guide, warp)
+        lap("Warp, match and scribble")
+        self.upkeep.tracker.note_offset(found.offset)
+        self.upkeep.learn(views, guide, found, options)
+        lap("Upkeep")
+        colors = self._fill_holes(views, guide, found, options)
+        lap("Propagate and seed")
+        self._keeper.colors, self._options = self._denoise_colors(views, guide, found, colors, options), options
+        lap("Colour denoising")
+        return found, self._keeper.colors
+
+    def _reuse(self, warp: Warp, options: Options) -> tuple[Registration, np.ndarray] | None:
+        """`live` does not match again what has not changed."""
+        self._keeper.follow(None if self.upkeep.is_new else self.upkeep.gathered.motion)
+        found, is_asked = self._found, self._effort.refine or options.on_stage or options is not self._options
+        if not found or found.warp is not warp or is_asked or self.upkeep.wants_match:
+            return None
+        if (colors := self._keeper.reused(found, self.upkeep.gathered.steady_frames)) is None:
+            return None
+        self.upkeep.tracker.note_offset(found.offset)
+        return found, colors
+
     def color_places(self) -> np.ndarray:
         if found := self._found:
             return color_places(found.warp, found.matches.shift, found.matches.cell)
         return color_places(self.upkeep.warp(1.0), None, 1)
 
     def _expose(self, pair: Pair, options: Options, color_scale: float) -> tuple[Views, Warp]:
-        """The past is dropped for a new scene, and follows a new working scale."""
         views = self.upkeep.begin(pair, options, color_scale, self._buffers)
         if self.upkeep.is_new:
-            self._guides.forget()
             self._found = self._tone = None
-        elif self.upkeep.rescaled != 1:
-            self._guides.history.rescale(self.upkeep.rescaled)
-            self._history.rescale(self.upkeep.rescaled)
-        warp = self.upkeep.warp(color_scale)
-        views.color(warp.halvings)
-        return views, warp
-
-    def _is_clean(self, views: Views) -> bool:
-        """Whether the colours have too little noise to gain from past frames."""
-        is_alike = not views.scale.photometry.disagreement and not views.pair.color.bayer
-        return (
-            is_alike and self.upkeep.gauges.pixel < CLEAN_COLOR and not self.upkeep.level(1) and not self._effort.refine
-        )
+        return views, self.upkeep.warp(color_scale)
 
     def _denoise_mono(self, views: Views, warp: Warp, options: Options) -> Guide:
-        noise = self.upkeep.gauges.mono
-        denoise, soft = (
-            options.denoise and noise.sigmas[0] > CLEAN_MONO,
-            bool(views.pair.color.bayer and warp.halvings == 1),
+        noise, soft = self.upkeep.gauges.mono, bool(views.color_light.bayer and warp.halvings == 1)
+        is_noisy = options.denoise and self.upkeep.gauges.mono_single > CLEAN_MONO
+        return make_guide(
+            views.mono(0), noise if is_noisy else None, warp.level, self._effort, self._buffers, soft=soft
         )
-        temporal = options.temporal and (denoise or not self._is_clean(views))
-        return self._guides.prepare(views, warp.level, noise, denoise=bool(denoise), temporal=bool(temporal), soft=soft)
 
     def _match(self, views: Views, guide: Guide, warp: Warp) -> Registration:
         effort, sigma = self._effort, self.upkeep.gauges.luma(warp)
@@ -115,17 +116,19 @@ class Stream:
         self.trust = self._found.scribbles[3, :height, :width]
         return self._found
 
-    def _shows_fringes(self, views: Views, warp: Warp, options: Options) -> bool:
-        """Whether a still's demosaiced frame is worth mending from the mono frame, and matching again."""
-        is_demosaiced = bool(views.pair.color.bayer) and not warp.halvings
+    def _shows_fringes(self, views: Views, warp: Warp) -> bool:
+        """Whether a demosaiced frame is worth mending from the mono frame, and matching again."""
+        is_demosaiced = bool(views.color_light.bayer) and not warp.halvings
         is_sharp = warp.geometry.alignment.zoom * 2**warp.level < MOST_ZOOM
         is_alike = self.upkeep.tracker.matched and views.scale.photometry.is_alike
-        return self._effort.refine and not options.temporal and is_demosaiced and is_sharp and is_alike
+        return self._effort.refine and is_demosaiced and is_sharp and is_alike
 
     def _fill_holes(self, views: Views, guide: Guide, found: Registration, options: Options) -> np.ndarray:
         mono, scribbles, buffers = guide.working, found.scribbles, self._buffers
         if not self.upkeep.tracker.matched:
             scribbles[:] = 0
+        elif options.temporal:
+            self._keeper.recall(mono, found, self.upkeep.gathered.most_frames)
         field = propagate(mono, scribbles, scribbles[3], buffers)
         colors = seed(mono, scribbles, field, found.warp.shifts, self._effort, buffers)
         if self._effort.refine and views.scale.photometry.scatter < _INFRARED_SCATTER:
@@ -142,31 +145,28 @@ class Stream:
         self, views: Views, guide: Guide, found: Registration, colors: np.ndarray, options: Options
     ) -> np.ndarray:
         gauges, mono, photometry, buffers = self.upkeep.gauges, guide.working, views.scale.photometry, self._buffers
-        mean, trust, is_clean = Mean(colors), found.scribbles[3], self._is_clean(views)
-        if options.temporal and self.upkeep.tracker.matched and not is_clean:
-            mean = self._history.add_colors(colors, trust, gauges.colors, guide.motion, found.size)
-        else:
-            self._history.forget()
-        colors = mean.planes
         if options.denoise and self.upkeep.tracker.matched:
-            mean = remove_speckle(mono, mean, gauges.colors, gauges.lost_detail, photometry, self._effort, buffers)
-            colors = mean.planes
-            if not is_clean:
-                colors = smooth_blotches(mono, mean, gauges.blotches, photometry, self._effort, buffers)
-        return weigh_cameras(colors, mono, views.scale, gauges.luma(found.warp) / mean.usual_frames**0.5, buffers)
+            noise = gauges.colors(found.by_place)
+            colors = remove_speckle(mono, colors, noise, gauges.lost_detail, photometry, self._effort, buffers)
+            colors = smooth_blotches(mono, colors, gauges.blotches(noise), photometry, self._effort, buffers)
+        return weigh_cameras(colors, mono, views.scale, gauges.luma(found.warp), buffers)
 
     def _choose_look(
         self, views: Views, guide: Guide, found: Registration, colors: np.ndarray, options: Options
     ) -> Look:
         (height, width), step = found.size, max(found.size) // 40 + 1
         sample = np.s_[:height:step, :width:step]
-        tone = choose_tone(guide.working[sample], colors[:, sample[0], sample[1]], views.scale, options)
+        tone = choose_tone(
+            guide.working[sample], colors[:, sample[0], sample[1]], views.scale, options, views.mono_light.usual_frames
+        )
+        if self._tone and options.is_raw and options.tone == "auto" and (steps := self.upkeep.gathered.steps):
+            self._tone = self._tone.dimmed(steps[0])
         self._tone = self._tone.towards(tone) if self._tone else tone
         return self._look(views, self._tone, options)
 
     def _look(self, views: Views, tone: Tone, options: Options) -> Look:
         is_linear = options.is_raw and options.tone == "linear"
-        return Look(views.scale, self.upkeep.meter.matrix(views.scale, options), tone, encoded=not is_linear)
+        return Look(views.scale, options.matrix, tone, encoded=not is_linear)
 
     def _enlarge(self, views: Views, guide: Guide, found: Registration, colors: np.ndarray) -> tuple[np.ndarray, int]:
         """What `compose` takes, and its level."""

@@ -19,6 +19,7 @@ class Playback:
         self, footage: Footage, indexes: range, *, paced: bool = False, seekable: bool = False, linger: bool = False
     ) -> None:
         self.indexes, self.seekable = indexes, seekable
+        self.is_watched = paced or seekable  # so each pair is wanted as it is played
         self.length = None if linger else len(indexes)
         self.paused, self.position = False, indexes.start
         self._footage, self._paced, self._linger = footage, paced, linger

@@ -15,26 +15,30 @@ from duolux.outputs.guard import output_kind
 from duolux.outputs.images import write_image
 from duolux.outputs.video import VideoOutput
 from duolux.recordings.replay import Replay, lead_in
+from duolux.running.lookahead import looking_ahead
 from duolux.running.plan import Plan
 from duolux.running.report import run_report, write_report
 from duolux.running.status import Status
 from duolux.running.terminal import say
 from pipeline.upkeep import ROUND
 
-MOST_RANGE = 16 * ROUND  # frames: the most that a lost worker wastes, for a lead-in of 6%
+MOST_RANGE = 32 * ROUND  # frames: the most that a lost worker wastes, for a lead-in of an eighth
 
 
-def restore_range(replay: Replay, indexes: range, earliest: int, folder: Path) -> list[tuple[int, int]]:
-    """Runs on a worker, and may run twice. Returns the index and time of each frame."""
+def restore_range(replay: Replay, indexes: range, whole: range, folder: Path) -> list[tuple[int, int]]:
+    """Runs on a worker, and may run twice. Returns the index and time of each frame. `whole` is the job's range."""
     footage = replay.open()
     developer, times = replay.developer(footage), []
-    missing = [index for index in indexes if not frame_path(folder, index).exists()]
-    for item in Playback(footage, range(lead_in(indexes.start, earliest), indexes.stop)).read(Flag()):
-        if isinstance(item, FramePair):
-            rgb = developer.develop(item).picture if missing else None
-            if rgb is not None and item.index in missing:
-                write_image(frame_path(folder, item.index), rgb)
-            times += [(item.index, item.time_ns)] * (item.index in indexes)
+    missing = {index for index in indexes if not frame_path(folder, index).exists()}
+    with closing(Playback(footage, range(lead_in(indexes.start, whole.start), whole.stop)).read(Flag())) as items:
+        pairs = (item for item in items if isinstance(item, FramePair))
+        for pair in looking_ahead(pairs, lambda pair: pair, developer) if missing else pairs:
+            if pair.index >= indexes.stop:
+                break
+            rgb = developer.develop(pair).picture if missing else None
+            if rgb is not None and pair.index in missing:
+                write_image(frame_path(folder, pair.index), rgb)
+            times += [(pair.index, pair.time_ns)] * (pair.index in indexes)
     return times
 
 
@@ -68,7 +72,8 @@ def replay_on_cluster(replay: Replay, indexes: range, plan: Plan, scheduler: str
             f"Sharing {len(indexes)} pairs out in {len(ranges)} ranges, to {workers} workers"
             + ("." if workers else ": waiting for one.")
         )
-        futures = [client.submit(restore_range, replay, part, indexes.start, folder, pure=False) for part in ranges]
+        work = client.submit(lambda own: own, replay, pure=False)  # its calibration may be large, so it is sent once
+        futures = [client.submit(restore_range, work, part, indexes, folder, pure=False) for part in ranges]
         times: list[tuple[int, int]] = []
         for future in as_completed(futures, loop=client.loop):
             times += future.result()

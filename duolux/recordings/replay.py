@@ -15,13 +15,16 @@ from duolux.running.developer import Developer
 from duolux.running.job import Job
 from pipeline.upkeep import ROUND
 
+_LEAD_ROUNDS = 4
+
 
 def lead_in(index: int, first: int) -> int:
     """Where to start restoring for a resumed or shared-out range that begins at `index`, in a job from `first`.
 
-    A round earlier its history is full, and on a round's first frame its estimates are renewed when the job's were.
+    Some rounds earlier its means are nearly as long as the job's, and on a round's first frame its estimates are
+    renewed when the job's were.
     """
-    return first + max((index - first) // ROUND - 1, 0) * ROUND
+    return first + max((index - first) // ROUND - _LEAD_ROUNDS, 0) * ROUND
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,8 @@
 """From a pair of raw frames to a restored one: decoding, the calibration, and the restorer."""
 
+from collections.abc import Sequence
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ from capture.frames import Event, FramePair
 from capture.pixels import decode, is_colorful, looks_like_mosaic
 from duolux.calibrating.applied import CalibratedRig
 from duolux.running.protocols import Restored
+from pipeline.options import Settings
 from pipeline.restorer import UNMATCHED, Estimates, Restorer
 
 _KNOCK_PX = 1.5
@@ -49,13 +53,35 @@ class Developer:
         return [self._news.pop(0) for _ in range(len(self._news))]
 
     def develop(self, pair: FramePair) -> Restored:
-        if self._given.get("linear"):
-            pair = pair.as_linear()
+        pair, restorer = self._as_told(pair), self.restorer  # the console may change the preset meanwhile
+        rig = self._prepare(pair)
+        rgb, estimates = rig.finish(restorer.restore(*rig.decode(pair), **_settings(pair))), restorer.estimates
+        self._report(estimates)
+        if not restorer.options.bits:
+            self._report_depth(estimates.bits)
+        bits = restorer.options.result_top(2 ** estimates.bits[0] - 1).bit_length()
+        return Restored(pair, rgb, estimates, restorer.options.matrix, restorer.confidence(), bits)
+
+    def look_ahead(self, pairs: Sequence[FramePair], count: int) -> None:
+        """Prepares the first `count` of `pairs`, which are the next to be developed, with all of them."""
+        rig = self._prepare(self._as_told(pairs[0]))
+
+        def load(pair: FramePair) -> tuple[list[np.ndarray], Settings]:
+            return rig.decode(pair), _settings(pair)
+
+        self.restorer.look_ahead(
+            [partial(load, pair) for pair in takewhile(rig.fits, map(self._as_told, pairs))], count
+        )
+
+    def _as_told(self, pair: FramePair) -> FramePair:
+        return pair.as_linear() if self._given.get("linear") else pair
+
+    def _prepare(self, pair: FramePair) -> CalibratedRig:
+        """Gives the restorer the options that suit this pair."""
         if self._rig is None or not self._rig.fits(pair):
             self._check_roles(decode(pair.mono), decode(pair.color))
             self._rig = CalibratedRig(self._calibration, pair, undistort=self._undistort)
             self._news += [Event("warning", warning) for warning in self._rig.warnings]
-        mono, color = self._rig.decode(pair)
         options = self._rig.options(pair)
         if changed := {
             name: value
@@ -64,13 +90,7 @@ class Developer:
         }:
             self.restorer.configure(**changed)
         self._applied = options
-        restorer = self.restorer  # the console may change the preset meanwhile
-        rgb, estimates = self._rig.finish(restorer.restore(mono, color)), restorer.estimates
-        self._report(estimates)
-        if not restorer.options.bits:
-            self._report_depth(estimates.bits)
-        bits = restorer.options.result_top(2 ** estimates.bits[0] - 1).bit_length()
-        return Restored(pair, rgb, estimates, restorer.options.matrix, restorer.confidence(), bits)
+        return self._rig
 
     def _report_depth(self, bits: tuple[int, int]) -> None:
         if (guessed := {count for count in bits if count not in (8, 16)}) - self._told_bits:
@@ -113,6 +133,13 @@ class Developer:
             self._news.append(Event("warning", text))
         if is_colorful(mono):
             self._news.append(Event("warning", "The mono frames have colour too. Their brightness alone is used."))
+
+
+def _settings(pair: FramePair) -> Settings:
+    """Cameras that encode their pixels seldom count their gain in decibels."""
+    mono, color = pair.mono, pair.color
+    gains = (mono.gain_db if mono.linear else None, color.gain_db if color.linear else None)
+    return Settings(time_s=pair.time_ns / 1e9, exposure_us=(mono.exposure_us, color.exposure_us), gain_db=gains)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
+from operator import itemgetter
 from statistics import median
 from threading import Event as Flag
 from threading import Thread
@@ -21,6 +22,7 @@ from capture.frames import Event, FramePair
 from duolux.running.governor import WINDOW, Governor
 from duolux.running.handover import Handover
 from duolux.running.job import Job
+from duolux.running.lookahead import looking_ahead
 from duolux.running.memory import Trimmer
 from duolux.running.protocols import Finisher, Informant, Reporter, Restored, Sink, Tap
 from duolux.running.status import Status, Tally
@@ -48,6 +50,7 @@ class Loop:
         self.tally = Tally()
         self._frames, self._duration_s = frames, duration_s
         self._enough = Flag()  # ends the reading; pairs under way still get restored
+        self._is_over = Flag()  # ends the restoring
         self._pairs: Handover[tuple[FramePair, int]] = Handover(1)
         self._results: Handover[tuple[Restored, int]] = Handover(WRITE_QUEUE)
         self._intervals_s: deque[float] = deque(maxlen=15)
@@ -138,6 +141,7 @@ class Loop:
     def _wind_down(self, reader: Thread, restorer: Thread, writer: Thread) -> None:
         deadline = time.perf_counter() + STOP_GRACE_S
         self._enough.set()
+        self._is_over.set()
         self._pairs.close(discard=True)
         restorer.join(STOP_GRACE_S / 2)
         self._results.close()
@@ -202,8 +206,10 @@ class Loop:
             self._results.close()
             return
         governor, last_index, turns_s = Governor(), -1, deque([0.0] * WINDOW, WINDOW)
+        is_timely = self.source.live or (self.job.playback and self.job.playback.is_watched)
+        pairs = self._pairs if is_timely else looking_ahead(self._pairs, itemgetter(0), self.developer)
         try:
-            for count, (pair, born_ns) in enumerate(self._pairs, start=1):
+            for count, (pair, born_ns) in enumerate(pairs, start=1):
                 if count == self._frames:
                     self._enough.set()
                 if pair.index <= last_index:
@@ -218,7 +224,7 @@ class Loop:
                 self._results.put((restored, born_ns))
                 turns_s.append(time.perf_counter() - begun)
                 self._turn_s, self._latest_s = median(turns_s), median(list(turns_s)[-5:])
-                if count == self._frames:
+                if count == self._frames or self.was_cut_short or self._is_over.is_set():
                     break
         finally:
             self._enough.set()

@@ -9,12 +9,12 @@ from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import RUN, greater, run_of, total
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.samples import middle
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.presets import Effort
-from pipeline.sensor.noise import Spectrum, at_level
+from pipeline.sensor.noise import Spectrum, at_level, at_place
 from pipeline.sensor.photometry import Photometry
-from pipeline.temporal.history import Mean, frames_at
 
 EDGE_LEVELS = 4.5  # the step in the mono frame that quarters a neighbour's weight
 COLOR_EDGE = (0.4, 0.85)  # the same for a squared step in colour, in noise variances; for like and unlike sensors
@@ -25,20 +25,18 @@ _MOST_PASSES = 6
 
 
 def smooth_blotches(
-    mono: np.ndarray, mean: Mean, noise: Spectrum, photometry: Photometry, effort: Effort, buffers: Buffers
+    mono: np.ndarray, colors: np.ndarray, noise: Spectrum, photometry: Photometry, effort: Effort, buffers: Buffers
 ) -> np.ndarray:
-    """It overwrites the planes of `mean`."""
-    colors, sigma = mean.planes, math.sqrt(noise.coarse[1:].mean() / mean.usual_frames)
-    wanted = math.log2(max(sigma / photometry.between(*VISIBLE_LEVELS), 0.1))
-    if effort.refine:  # it reaches further, but ever more gently, since a scene's own colours may vary at that scale
-        strengths, fall = [min(1 + (wanted - index) / 2, 1) for index in range(_MOST_PASSES)], GENTLE_FALL
-    else:
-        strengths, fall = [1.0] * min(math.ceil(wanted), _MOST_PASSES), FALL
-    strengths = [strength for strength in strengths if strength > 0.1]
-    spare = buffers("smooth colours", colors.shape) if strengths else colors
-    for index, strength in enumerate(strengths):
+    """It overwrites `colors`."""
+    visible = photometry.between(*VISIBLE_LEVELS) ** 2 / float(noise.coarse[1:].sum() / 2)
+    wanted = math.log(max(middle(noise.by_place[::2, ::2], 0.98), 1) / visible, 4)
+    # `best` reaches further, but ever more gently, since a scene's own colours may vary at that scale.
+    fall, ramp = (GENTLE_FALL, 2.0) if effort.refine else (FALL, 0.0)
+    spare = buffers("smooth colours", colors.shape)
+    for index in range(min(math.ceil(wanted + 0.9 * ramp), _MOST_PASSES)):
         precision = tuple((1 / (noise.coarse * photometry.between(*COLOR_EDGE) * fall**index)).tolist())
-        _smooth(len(mono), mono, colors, mean.frames, precision, noise.by_level, 2 << index, strength, spare)
+        known = noise.by_place, precision, noise.by_level, visible * 4**index, ramp
+        _smooth(len(mono), mono, colors, *known, 2 << index, spare)
         colors, spare = spare, colors
     return colors
 
@@ -48,20 +46,31 @@ def _smooth(
     work: Work,
     mono: Plane,
     colors: Stack,
-    frames: Plane,
+    by_place: Plane,
     precision: Triple,
     by_level: Line,
+    visible: float,
+    ramp: float,
     step: int,
-    strength: float,
     smooth: Stack,
 ) -> None:
-    """A neighbour's colour is first brought to this pixel's brightness."""
+    """A neighbour's colour is first brought to this pixel's brightness.
+
+    The pass has its whole strength where the variance reaches `visible`, and none at `ramp` halvings of the noise less.
+    """
     for y in share(work):
         for x in range(0, mono.shape[1], RUN):
             level = load(mono, y, x)
             gap, u, v = load(colors, 0, y, x), load(colors, 1, y, x), load(colors, 2, y, x)
-            frames_here = (frames_at(frames, y, x) + frames_at(frames, y, x + RUN // 2)) * f32(0.5)
-            sure = frames_here / at_level(by_level, total(level) * f32(1 / RUN))
+            noisier = at_place(by_place, y, x + RUN // 4) + at_place(by_place, y, x + 3 * RUN // 4)
+            strength = f32(noisier > visible + visible)
+            if ramp and not strength:
+                strength = greater(f32(1) + np.log2(noisier / (visible + visible)) / (ramp + ramp), 0)
+            if not strength:
+                for plane in range(3):
+                    store(load(colors, plane, y, x), smooth, plane, y, x)
+                continue
+            sure = f32(2) / (noisier * at_level(by_level, total(level) * f32(1 / RUN)))
             follow, weights = 1 / greater(level, 8), run_of(1)
             sum_gap = sum_u = sum_v = run_of(0)
             for down in range(-1, 2):

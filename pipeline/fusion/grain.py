@@ -11,10 +11,9 @@ from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.presets import Effort
-from pipeline.sensor.noise import Spectrum, at_level
-from pipeline.temporal.history import Mean, frames_at
+from pipeline.sensor.noise import Spectrum, at_level, at_patch
 
-THRESHOLD = 7.0  # in noise variances: the energy of a coefficient that is halved
+THRESHOLD = 6.0  # in noise variances: the energy of a coefficient that is halved
 POOLING = 0.7  # the share of that energy that is taken from the neighbouring frequencies
 PILOT_THRESHOLD = 1.3  # the same, for the energy in a first result
 _VIEWED_PIXELS = 1e6  # here one level of noise does not show. A smaller frame is enlarged for viewing, and less does
@@ -23,14 +22,24 @@ _DETAIL = (FREQUENCY > 0).astype(f32)
 _NO_PILOT = np.zeros((0, 0), f32)
 
 
-def remove_grain(mono: Mean, noise: Spectrum, effort: Effort, buffers: Buffers) -> np.ndarray:
+def remove_grain(mono: np.ndarray, noise: Spectrum, effort: Effort, buffers: Buffers) -> np.ndarray:
     """Where the effort asks for it, the result is the pilot of a second pass with Wiener's filter."""
-    pilot, shape, variances = _NO_PILOT, mono.planes.shape, noise.by_level * noise.coarse[0]
-    patches = tiling(shape[2], effort.stride, noise.coarse[0] < FAINT_NOISE**2 * mono.usual_frames)
-    unseen = min(effort.unseen_noise, (mono.planes.size / _VIEWED_PIXELS) ** 0.5)
+    pilot, shape, variances = _NO_PILOT, (1, *mono.shape), noise.by_level * noise.coarse[0]
+    patches = tiling(shape[2], effort.stride, noise.coarse[0] < FAINT_NOISE**2)
+    unseen = min(effort.unseen_noise, (mono.size / _VIEWED_PIXELS) ** 0.5)
     for name in ("pilot mono", "clean mono")[: 1 + effort.refine]:
         clean = buffers(name, shape)
-        _shrink(bands(clean), *mono, pilot, variances, unseen**2, *patches, clean, scratch=(1, BAND_ROWS, shape[2]))
+        _shrink(
+            bands(clean),
+            mono[None],
+            noise.by_place,
+            pilot,
+            variances,
+            unseen**2,
+            *patches,
+            clean,
+            scratch=(1, BAND_ROWS, shape[2]),
+        )
         pilot = clean[0]
     return pilot
 
@@ -40,7 +49,7 @@ def _shrink(
     work: Work,
     sums: Stack,
     mono: Stack,
-    frames: Plane,
+    by_place: Plane,
     pilot: Plane,
     variances: Line,
     unseen: float,
@@ -56,7 +65,7 @@ def _shrink(
             for x in patch_columns(y, mono.shape[2], stride, staggered):
                 level = load_one(mono, 0, y + 2, x + 2) + load_one(mono, 0, y + 2, x + 5)
                 level += load_one(mono, 0, y + 5, x + 2) + load_one(mono, 0, y + 5, x + 5)
-                noise = at_level(variances, level * f32(0.25)) / frames_at(frames, y + PATCH // 2, x + PATCH // 2)
+                noise = at_level(variances, level * f32(0.25)) * at_patch(by_place, y, x)
                 if noise < unseen:
                     continue
                 spectrum = forward(load_patch(mono, 0, y, x)) * load_patch(_DETAIL, 0, 0)

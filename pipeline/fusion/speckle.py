@@ -15,9 +15,8 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.presets import Effort
-from pipeline.sensor.noise import Spectrum, at_level
+from pipeline.sensor.noise import Spectrum, at_level, at_patch
 from pipeline.sensor.photometry import Photometry
-from pipeline.temporal.history import Mean, frames_at
 
 # Pairs hold the values for sensors that agree, and for those that do not.
 THRESHOLD = (12.0, 13.0)  # in noise variances: the energy of a coefficient that is halved
@@ -31,20 +30,20 @@ _DETAIL, _SLIPS = (FREQUENCY > 0).astype(f32), (FREQUENCY**2 / 16 * MISREGISTRAT
 
 def remove_speckle(
     mono: np.ndarray,
-    colors: Mean,
+    colors: np.ndarray,
     noise: Spectrum,
     lost: np.ndarray,
     photometry: Photometry,
     effort: Effort,
     buffers: Buffers,
-) -> Mean:
+) -> np.ndarray:
     """`lost` is the share of each frequency that the colour camera lacks. The gap is not to take it from the mono."""
     clean, precision = buffers("clean colours", (3, *mono.shape)), _DETAIL / noise.variance
     weights = tuple(photometry.between(*pair) for pair in (THRESHOLD, EDGE_ALLOWANCE, SHADING))
-    patches = tiling(mono.shape[1], effort.stride, noise.coarse[1:].mean() < FAINT_NOISE**2 * colors.usual_frames)
+    patches = tiling(mono.shape[1], effort.stride, noise.coarse[1:].mean() < FAINT_NOISE**2)
     known, scratch = (precision, noise.by_level, lost, photometry.disagreement), (3, BAND_ROWS + PATCH, mono.shape[1])
-    _shrink(bands(mono), mono, *colors, *known, weights, *patches, clean, scratch=scratch)
-    return Mean(clean, colors.frames)
+    _shrink(bands(mono), mono, colors, noise.by_place, *known, weights, *patches, clean, scratch=scratch)
+    return clean
 
 
 @shared_kernel
@@ -53,7 +52,7 @@ def _shrink(
     sums: Stack,
     mono: Plane,
     colors: Stack,
-    frames: Plane,
+    by_place: Plane,
     precision: Stack,
     by_level: Line,
     lost: Plane,
@@ -73,7 +72,7 @@ def _shrink(
                 guide = forward(load_patch(mono, y, x))
                 store_patch(guide, sums, 0, BAND_ROWS, PATCH)
                 level = greater(load_one(sums, 0, BAND_ROWS, PATCH), 64)  # eight times the mean
-                scale = at_level(by_level, level * f32(1 / PATCH)) / frames_at(frames, y + PATCH // 2, x + PATCH // 2)
+                scale = at_level(by_level, level * f32(1 / PATCH)) * at_patch(by_place, y, x)
                 guide *= load_patch(_DETAIL, 0, 0)
                 doubt = (
                     mean_3x3(guide * guide)

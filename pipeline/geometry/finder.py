@@ -12,7 +12,8 @@ from pipeline.geometry.survey import Survey, Surveyor
 from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views
 
-_CLEARLY_BETTER = 0.025  # how much better a new alignment, or the other axis, must fit to replace the one in use
+DARK_LEVELS = 20.0  # with more noise in a colour pixel, estimates gain much from further frames
+_CLEARLY_BETTER = 0.025
 _FEATURE_SIDE = 1100  # pixels; larger frames are halved before features are sought
 _RIVAL = 0.96  # an axis along which fewer features agree than this share of the best one's is ruled out
 
@@ -29,21 +30,34 @@ def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool,
     proposals, surveyor = _proposals(views, axes, sigma), Surveyor()
     axes = [axis for axis in axes if axis in proposals or not proposals]
     candidates = [(axis, present if axis == stacked else present.turned()) for axis in axes] + list(proposals.items())
+    plain = Alignment.plain(views.mono_light.size, views.color_size)
+    if present.base.ndim == 2:  # it may have been found in the dark
+        candidates += [
+            (axis, own)
+            for axis in axes
+            if (own := plain.turned() if axis else plain).distance_px(candidates[axes.index(axis)][1]) > 1
+        ]
     findings = [Finding(axis, own, surveyor.survey(views, own, axis, sigma)) for axis, own in candidates]
 
     def merit(index: int) -> float:
         found = findings[index]
         changes = (index >= len(axes)) + (found.stacked != stacked)
-        return found.survey.fit - _CLEARLY_BETTER * changes if found.survey.disparity or not index else -np.inf
+        is_possible = (found.survey.disparity and found.survey.is_telling) or not index
+        return found.survey.fit - margin(sigma) * changes if is_possible else -np.inf
 
     return findings[max(range(len(findings)), key=merit)]
 
 
+def margin(sigma: float) -> float:
+    """How much better a new alignment, or the other axis, must fit to replace the one in use."""
+    return _CLEARLY_BETTER * max(sigma / DARK_LEVELS, 1)
+
+
 def _proposals(views: Views, axes: list[bool], sigma: float) -> dict[bool, Alignment]:
     """For each axis that the pictures allow."""
-    plain = Alignment.plain(views.pair.mono.size, views.pair.color.size)
-    level, halvings = (max(math.ceil(math.log2(max(own.size) / _FEATURE_SIDE)), 0) for own in views.pair)
-    halvings, (height, width) = max(halvings, bool(views.pair.color.bayer)), halved_size(plain.size, level)
+    plain = Alignment.plain(views.mono_light.size, views.color_size)
+    level, halvings = (max(math.ceil(math.log2(max(own) / _FEATURE_SIDE)), 0) for own in (plain.size, views.color_size))
+    halvings, (height, width) = max(halvings, views.color_light.halvings), halved_size(plain.size, level)
     mono, color = views.mono(level)[:height, :width], views.color(halvings).planes()[0]
     if (softness := min(sigma / 2**halvings / 8, 2)) > 0.5:
         mono, color = (cv2.GaussianBlur(plane, (0, 0), softness * len(plane) / len(color)) for plane in (mono, color))

@@ -6,7 +6,9 @@ import numpy as np
 
 from pipeline.geometry.offset import measure_offset
 from pipeline.geometry.warp import Canvas, Warp
+from pipeline.kernels.lanes import PATCH
 from pipeline.kernels.planes import Buffers
+from pipeline.kernels.samples import middle
 from pipeline.matching.disparity import Matches, match
 from pipeline.matching.features import Likeness, features
 from pipeline.matching.scribble import scribble
@@ -14,7 +16,7 @@ from pipeline.sensor.views import Views
 
 
 class Registration(NamedTuple):
-    """`scribbles` lie on the mono frame's own grid. The rest is turned as the warp's geometry says."""
+    """`scribbles` and `by_place` lie on the mono frame's own grid. The rest is turned as the warp's geometry says."""
 
     warp: Warp
     mono: np.ndarray
@@ -22,12 +24,20 @@ class Registration(NamedTuple):
     matches: Matches
     offset: float  # mono pixels
     scribbles: np.ndarray
+    by_place: np.ndarray  # their variance in each tile, over the usual
 
     @property
     def size(self) -> tuple[int, int]:
         """Of the picture in `scribbles`."""
         height, width = self.warp.size
         return (width, height) if self.warp.geometry.stacked else (height, width)
+
+    def margin(self) -> np.ndarray:
+        """For each 8x8 block of the mono frame, whether it lies near or past the colour frame's edge."""
+        (first, stop), x = self.canvas.seen[PATCH // 2 :: PATCH].T[..., None], np.arange(0, self.mono.shape[1], PATCH)
+        at = x + middle(self.matches.shift[::4, ::4])
+        is_outside = (at - 2 * PATCH < first) | (at + 3 * PATCH > stop)
+        return np.ascontiguousarray(is_outside.T) if self.warp.geometry.stacked else is_outside
 
 
 def register(
@@ -53,7 +63,9 @@ def register(
             canvas = warp.apply(color, buffers, offset, shading)
             both = both[0], features(canvas.planes[0], likeness, buffers, "colour")
     matches = match(mono, both, canvas.seen, likeness, shifts=warp.shifts, cell=cell, buffers=buffers)
-    scribbles = scribble(mono, canvas.planes, canvas.seen, matches, likeness, scale, refine=refine, buffers=buffers)
+    scribbles, by_place = scribble(
+        mono, canvas.planes, canvas.seen, matches, likeness, scale, refine=refine, buffers=buffers
+    )
     if warp.geometry.stacked:
         scribbles = np.stack([warp.geometry.turn(plane) for plane in scribbles])
-    return Registration(warp, mono, canvas, matches, offset, scribbles)
+    return Registration(warp, mono, canvas, matches, offset, scribbles, warp.geometry.turn(by_place))

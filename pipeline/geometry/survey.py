@@ -29,20 +29,26 @@ _LEAST_VIEW = 0.1  # of the mono frame; a smaller overlap can match by chance
 _FINE, _BROAD = (2, 8), (5, 15)  # the sides of the two means whose difference is a band of detail
 _UNRELATED_FIT, _UNRELATED_BROAD_FIT = 0.3, 0.45  # a little over what unrelated scenes reach
 _LEAST_DETAIL = 1.5  # levels
+_HIDDEN_DETAIL = 0.4  # of a colour pixel's noise: four times what that leaves in the broad band
 _CLEAR_LEVELS = 8.0  # with more noise than this, a coarser survey sees more
 
 
 class Survey(NamedTuple):
     fit: float  # the correlation of the matched frames' detail, where both cameras see
     broad_fit: float  # the same for broader shapes, which noise does not hide
-    detail: float  # levels: the broad detail of the frame that has more, which noise cannot feign
+    is_clear: bool  # whether either frame has broad shapes, and the noise would not hide them in the other
     disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
     median: float
 
     @property
+    def is_telling(self) -> bool:
+        """It fits better than unrelated scenes do."""
+        return self.fit >= _UNRELATED_FIT or self.broad_fit >= _UNRELATED_BROAD_FIT
+
+    @property
     def is_hopeless(self) -> bool:
         """There is something to match, and it does not match."""
-        return self.fit < _UNRELATED_FIT and self.broad_fit < _UNRELATED_BROAD_FIT and self.detail > _LEAST_DETAIL
+        return self.is_clear and not self.is_telling
 
 
 class Surveyor:
@@ -56,9 +62,13 @@ class Surveyor:
         level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
         while (noise := sigma / max(alignment.zoom * 2**level, 1)) > _CLEAR_LEVELS and side >> level > _LEAST_SIDE:
             level += 1
-        if warp is None or warp.geometry.alignment is not alignment or warp.level != level:
+        if (
+            warp is None
+            or warp.geometry.alignment is not alignment
+            or (warp.level, warp.least_halvings) != (level, views.color_light.halvings)
+        ):
             geometry = Geometry(alignment, stacked, (-_REACH * side, _REACH * side))
-            warp = self._warp = Warp(geometry, level, least_halvings=bool(views.pair.color.bayer))
+            warp = self._warp = Warp(geometry, level, least_halvings=views.color_light.halvings)
         scale, buffers = views.scale, self._buffers
         mono, canvas = warp.geometry.turn(views.mono(level)), warp.apply(views.color(warp.halvings), buffers, offset)
         likeness = Likeness(max(noise * 0.6, 1.5), scale.ceiling, Photometry())
@@ -75,8 +85,11 @@ class Surveyor:
         is_sure = (relative < DISTINCT + min(0.02 * noise, 0.2)) & (matches.visible > 0.5) & (texture > _TEXTURE)
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
-        fit = _fit(np.minimum(mono, likeness.ceiling), canvas, matches.shift, warp.size)
-        return Survey(*fit, *_range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level))
+        fit, broad_fit, detail = _fit(np.minimum(mono, likeness.ceiling), canvas, matches.shift, warp.size)
+        is_clear = detail > max(_LEAST_DETAIL, _HIDDEN_DETAIL * noise)
+        return Survey(
+            fit, broad_fit, is_clear, *_range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level)
+        )
 
 
 def _range(found: np.ndarray, side: int, pixel: int) -> tuple[tuple[float, float] | None, float]:

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from pipeline.geometry.alignment import BEND_TERMS, Alignment
-from pipeline.geometry.finder import Finding, find_geometry
+from pipeline.geometry.finder import Finding, find_geometry, margin
 from pipeline.geometry.refine import fit_bend
 from pipeline.geometry.survey import Survey, Surveyor
 from pipeline.geometry.warp import Geometry, Warp
 from pipeline.options import Direction, Options
 from pipeline.sensor.views import Views
+from pipeline.temporal.averager import Overlap
 
 _WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
 _WORTH_MOVING_PX = 0.12
@@ -22,6 +23,14 @@ _BLIND_REACH = 0.04  # of the long side: the disparity that is searched until a 
 POOR_FIT = 0.5  # a survey under this asks for a new search, as does a fall to
 _FALLEN_FIT = 0.75  # this share of the usual fit
 _SHAKE_MEMORY = 0.98  # what is left of a shake after a frame
+
+
+def _overlap(alignment: Alignment, stacked: bool, least: float, most: float, sizes: tuple) -> Overlap:
+    (height, width), order, reach = alignment.size, np.s_[:: 1 if stacked else -1], (most - least) / 2
+    x, y = np.meshgrid(np.linspace(0, width - 1, 9) + least + reach, np.linspace(0, height - 1, 9))
+    color = np.c_[alignment.grid.reshape(-1, 2)[:, order], np.ones(x.size)]
+    affine = np.linalg.lstsq(color, np.c_[x.ravel(), y.ravel()][:, order], rcond=None)[0].T
+    return Overlap(sizes[0], sizes[1], tuple(affine.ravel().tolist()), (reach, 0) if stacked else (0, reach))
 
 
 class Tracker:
@@ -37,10 +46,12 @@ class Tracker:
         self.disparity = options.disparity or (-_BLIND_REACH * max(size), _BLIND_REACH * max(size))
         self.survey: Survey | None = None  # the latest
         self.lost, self.matched = False, True
+        self.is_proven = options.alignment is not None  # given, or seen to fit
         self._reference = None if options.alignment is None else self.alignment
         self._median = self._usual_fit = self._shake = 0.0
         self._offsets = [0.0]
         self._warp: Warp | None = None
+        self._sizes, self._overlap = (size, color_size), lru_cache(1)(_overlap)
 
     @property
     def direction(self) -> Direction:
@@ -51,6 +62,10 @@ class Tracker:
     def drift_px(self) -> float:
         """Beyond what the shake between free-running cameras explains."""
         return max(self.alignment.distance_px(self._reference) - self._shake, 0) if self._reference else 0.0
+
+    def overlap(self) -> Overlap:
+        """For the running means."""
+        return self._overlap(self.alignment, self.stacked, *self.disparity, self._sizes)
 
     def warp(self, level: int, least_halvings: int) -> Warp:
         room = 4 * math.ceil(self._shake / 4 - 0.25)  # the shake runs along the rows too
@@ -65,9 +80,18 @@ class Tracker:
         may_turn = not self._options.direction
         return partial(find_geometry, sigma=sigma, present=self.alignment, stacked=self.stacked, may_turn=may_turn)
 
-    def accept(self, finding: Finding) -> bool:
-        """Returns whether the geometry is a new one."""
-        if is_new := finding.alignment.base is not self.alignment.base:
+    def accept(self, finding: Finding, sigma: float, later: Views | None = None) -> bool:
+        """Returns whether the geometry is a new one. `later` is a pair since the search, which must bear it out."""
+        is_new = finding.alignment.base is not self.alignment.base
+        if later and is_new:
+            self.watch(later, sigma, afresh=False)
+            finding = finding._replace(survey=Surveyor().survey(later, finding.alignment, finding.stacked, sigma))
+        if later and not (is_new and self.survey and finding.survey.fit > self.survey.fit + margin(sigma)):
+            self._usual_fit = self.survey.fit if self.survey else 0.0
+            return False
+        if is_new and self.is_proven and finding.survey.fit < POOR_FIT:
+            return False
+        if is_new:
             self._reference = self._reference if finding.stacked == self.stacked else None
             self.stacked, self.alignment, self._offsets = finding.stacked, finding.alignment, [0.0]
         self._usual_fit = finding.survey.fit
@@ -104,9 +128,12 @@ class Tracker:
     def _adopt(self, survey: Survey, *, afresh: bool) -> None:
         # One poor survey in a stream may be a blurred frame.
         self.matched = not (survey.is_hopeless and (self.survey is None or self.survey.is_hopeless))
-        self.survey, self.lost = survey, survey.fit < max(POOR_FIT, _FALLEN_FIT * self._usual_fit)
+        self.survey, self.is_proven = survey, self.is_proven or survey.fit >= POOR_FIT
+        if self.is_proven and not survey.is_clear:  # darkness, fog or a blank wall
+            return
+        self.lost = survey.fit < max(POOR_FIT, _FALLEN_FIT * self._usual_fit)
         self._usual_fit += (survey.fit - self._usual_fit) * 0.2
-        if survey.disparity and not survey.is_hopeless and (afresh or survey.fit > _FALLEN_FIT * self._usual_fit):
+        if survey.disparity and survey.is_telling and (afresh or survey.fit > _FALLEN_FIT * self._usual_fit):
             self._median = survey.median
             (least, most), (low, high) = self.disparity, survey.disparity
             if not afresh and high - low > 0.6 * (most - least):  # widen at once, and narrow only by a large step

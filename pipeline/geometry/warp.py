@@ -33,8 +33,13 @@ class Geometry(NamedTuple):
 
 
 class Canvas(NamedTuple):
-    planes: np.ndarray  # luma, u and v
+    planes: np.ndarray  # luma, u, v, and their variance over the usual
     seen: np.ndarray  # each row's first and one past its last column that the colour camera sees
+
+
+def color_halvings(alignment: Alignment, level: int) -> int:
+    """Interpolation alone would alias, and waste light, on a colour frame that is much finer than the canvas."""
+    return max(math.floor(math.log2(alignment.zoom) + level + 0.4), 0)
 
 
 class Warp:
@@ -49,8 +54,7 @@ class Warp:
         self.origin = most + (self.shifts - 1 - (most - least)) // 2
         height, width = canvas_shape(alignment.size, level)
         self.shape = (height, width + self.shifts + RUN)
-        # Interpolation alone would alias, and waste light, on a frame that is much finer than the canvas.
-        self.halvings = max(math.floor(math.log2(alignment.zoom * scale) + 0.4), least_halvings)
+        self.halvings = max(color_halvings(alignment, level), least_halvings)
 
         x, y = ((np.arange(-1, length // _LATTICE + 1) + 0.5) * _LATTICE - 0.5 for length in self.shape[::-1])
         lattice = alignment.locate((x[None] - self.origin + 0.5) * scale - 0.5, (y[:, None] + 0.5) * scale - 0.5)
@@ -72,7 +76,7 @@ class Warp:
 
     def apply(self, color: ColorLevels, buffers: Buffers, offset: float = 0.0, shading: np.ndarray = _EVEN) -> Canvas:
         """`offset` moves the frame across the rows, in mono pixels. `shading` is as in `Photometry`."""
-        canvas = Canvas(buffers("canvas", (3, *self.shape)), buffers("seen", (self.shape[0], 2), np.int64))
+        canvas = Canvas(buffers("canvas", (4, *self.shape)), buffers("seen", (self.shape[0], 2), np.int64))
         is_plain = not (self.resamples or self.geometry.stacked or offset)
         right, down = self._down * offset
         in_x, in_y, in_xx, in_yy = (shading / 2).astype(f32)  # levels go with the root of light
@@ -97,10 +101,11 @@ class Warp:
 
 @formula
 def _deal(pixels: Any, gain: Any, planes: np.ndarray, y: int, x: int) -> None:
-    luma, u, v, _ = deal_4(pixels)
+    luma, u, v, variance = deal_4(pixels)
     store(luma * gain, planes, 0, y, x)
     store(u * gain, planes, 1, y, x)
     store(v * gain, planes, 2, y, x)
+    store(variance, planes, 3, y, x)
 
 
 @shared_kernel

@@ -97,6 +97,16 @@ def load_doubled(_: Any, array: Any, *index: Any) -> tuple | None:
     return _accessor(array, index, _SQUARE, emit)
 
 
+@intrinsic
+def load_tiles(_: Any, array: Any, *index: Any) -> tuple | None:
+    """Four float32 as a run, each four times."""
+
+    def emit(builder: Any, place: _Place) -> Any:
+        return shuffle(builder, place.read(RUN // 4), (x // 4 for x in range(RUN)))
+
+    return _accessor(array, index, Lanes(types.float32, RUN), emit)
+
+
 def _converted(builder: Any, value: Any, element: Any) -> Any:
     """Floats become integers by way of int32, which processors convert in one step."""
     wanted = ir.VectorType(element, value.type.count)
@@ -147,9 +157,11 @@ def whole(_: Any, lanes: Any, array: Any) -> tuple:
 
 @intrinsic
 def real(_: Any, counts: Any) -> tuple:
-    """Unsigned lanes as float32."""
+    """Unsigned lanes as float32. Those of float32 stay as they are."""
 
     def emit(context: Any, builder: Any, value: Any) -> Any:
+        if counts.dtype == types.float32:
+            return value
         wide = builder.zext(value, ir.VectorType(INDEX, counts.count))
         return builder.sitofp(wide, ir.VectorType(ir.FloatType(), counts.count))
 

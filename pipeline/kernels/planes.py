@@ -12,6 +12,7 @@ from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_2, lesser, run_of
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 
+TILE = 4  # the side of the pixels that share one figure for their noise
 BAND = 48  # rows. A thread sums the overlapping patches of one band in its own cache
 BAND_ROWS = BAND + 2 * PATCH  # with those that overhang
 
@@ -52,6 +53,11 @@ def canvas_shape(shape: tuple[int, ...], level: int = 0) -> tuple[int, int]:
     return max(round_up(height, RUN), 2 * RUN), max(round_up(width, RUN), 2 * RUN)
 
 
+def tile_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+    """The canvas with a value for each 4x4 pixels of planes of that shape."""
+    return canvas_shape(shape[-2:], 2)
+
+
 def bands(plane: np.ndarray) -> int:
     return -(-plane.shape[-2] // BAND)
 
@@ -61,9 +67,13 @@ def pyramid(plane: np.ndarray, levels: int, buffers: Buffers, name: str, *, soft
     planes = [plane]
     for level in range(1, levels + 1):
         half = buffers(f"{name} {level}", canvas_shape(plane.shape, level))
-        _halve(len(half), planes[-1], 1 / 8 if level == soft else 0.0, half, scratch=(1, planes[-1].shape[1]))
-        planes.append(half)
+        planes.append(halve(planes[-1], half, soft=level == soft))
     return planes
+
+
+def halve(plane: np.ndarray, half: np.ndarray, *, soft: bool = False) -> np.ndarray:
+    _halve(len(half), plane, soft / 8, half, scratch=(1, plane.shape[1]))
+    return half
 
 
 def blur(plane: np.ndarray, blurred: np.ndarray) -> np.ndarray:

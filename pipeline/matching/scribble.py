@@ -9,11 +9,11 @@ import math
 import cv2
 import numpy as np
 
-from pipeline.kernels.access import add_patch, load, load_one, load_patch, store
+from pipeline.kernels.access import add_patch, load, load_one, load_patch, load_tiles, store
 from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32
-from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, total
+from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, root, total
 from pipeline.kernels.patches import mean_3x3
-from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
+from pipeline.kernels.planes import BAND, BAND_ROWS, TILE, Buffers, bands, clear, cubic, sample, taper
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.matching.disparity import Matches
@@ -56,8 +56,11 @@ def scribble(
     *,
     refine: bool,
     buffers: Buffers,
-) -> np.ndarray:
-    """Planes of the gap (colour luma less mono), u, v and trust (0..1). `refine` nudges each match."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Planes of the gap (colour luma less mono), u, v and trust (0..1); and each tile's variance over the usual.
+
+    `refine` nudges each match.
+    """
     (noise, ceiling, photometry), scribbles = likeness, buffers("scribbles", (4, *mono.shape))
     unlike, response = photometry.disagreement, photometry.response
     most_gain = math.exp(unlike * (OWN_GAIN[0] + OWN_GAIN[1] * photometry.scatter))
@@ -71,9 +74,21 @@ def scribble(
     blind = scale.blind_light(noise) + 2 * black * noise * BLIND_DEVIATIONS / PATCH
     limits = math.sqrt(black**2 + blind), math.sqrt(black**2 + LIT * blind + LIT_LEVELS**2), 0.93 * scale.color_ceiling
     found = color, seen, matches.shift, matches.visible, _suspicion(matches, photometry), matches.cell
-    fit = TOLERANCE + TOLERANCE_PER_NOISE * noise**2, unlike, most_gain, ceiling
-    _vote(bands(mono), mono, *found, *fit, limits, refine, lean, scribbles, scratch=(4, BAND_ROWS, mono.shape[1]))
-    return scribbles
+    by_place = buffers("colour variance", (len(mono) // TILE, mono.shape[1] // TILE))
+    fit = TOLERANCE_PER_NOISE * noise**2, unlike, most_gain, ceiling
+    _vote(
+        bands(mono),
+        mono,
+        *found,
+        *fit,
+        limits,
+        refine,
+        lean,
+        scribbles,
+        by_place,
+        scratch=(4, BAND_ROWS, mono.shape[1]),
+    )
+    return scribbles, by_place
 
 
 def _suspicion(matches: Matches, photometry: Photometry) -> np.ndarray:
@@ -102,6 +117,7 @@ def _vote(
     refine: bool,
     lean: tuple[float, float, float],
     scribbles: Stack,
+    by_place: Plane,
 ) -> None:
     height, width = mono.shape
     blind, lit, clipping = limits
@@ -120,7 +136,10 @@ def _vote(
                 found = lesser(load_patch(color, 0, y, at), ceiling)
                 slope = lesser(load_patch(color, 0, y, at + 1), ceiling) - found
                 found += slope * (position - f32(at))
-                level, gain, slack = total(target * weight), f32(1), tolerance
+                noisier = greater(total(load_patch(color, 3, y, at) * weight), 1e-3)
+                if top <= row * cell < bottom:
+                    by_place[row * cell // TILE, column * cell // TILE] = noisier
+                level, gain, slack = total(target * weight), f32(1), f32(TOLERANCE) + tolerance * noisier
                 other, line = total(found * weight), y - top + PATCH
                 if (
                     other < blind and level > lit and first <= at < stop - PATCH
@@ -166,8 +185,9 @@ def _vote(
                 each = 1 / (votes + 1e-12)
                 gap = load(sums, 0, y - top + PATCH, x) * each
                 store(gap, scribbles, 0, y, x)
+                limit = root(load_tiles(by_place, y // TILE, x // TILE)) * lean[2]
                 for axis in range(2):
                     chroma = load(sums, 1 + axis, y - top + PATCH, x) * each
-                    store(chroma - clamp(gap, -lean[2], lean[2]) * lean[axis], scribbles, 1 + axis, y, x)
+                    store(chroma - clamp(gap, 0 - limit, limit) * lean[axis], scribbles, 1 + axis, y, x)
                 fit = votes * votes * f32(cell * cell * cell * cell)
                 store(fit / (fit + HALF_TRUST_FIT**2), scribbles, 3, y, x)

@@ -14,7 +14,7 @@ from pipeline.paper.sampling import sample_patches
 from pipeline.paper.seeds import plant_seeds
 from pipeline.rendering.pictures import stage_pictures
 from pipeline.sensor.curves import decode, encode
-from pipeline.sensor.levels import halved
+from pipeline.sensor.light import halved
 from pipeline.sensor.noise import LEVELS, Spectrum, estimate_noise
 from pipeline.sensor.photometry import KNOWN_RESPONSES
 

@@ -26,11 +26,11 @@ class PaperStream:
     """The method knows single, encoded frames. Raw ones are developed first, each on its own."""
 
     def __init__(self, pair: Pair, effort: Effort, options: Options) -> None:
-        self.upkeep, self._buffers = Upkeep(pair, effort, options), Buffers()
+        self.upkeep, self._buffers = Upkeep(pair, effort, options, keeps_size=True), Buffers()
         self.trust = np.ones((1, 1), f32)
 
     def restore(self, pair: Pair, options: Options, color_scale: float) -> np.ndarray:
-        views = self.upkeep.begin(pair, options, 1.0, self._buffers)
+        views = self.upkeep.begin(pair, replace(options, temporal=False), 1.0, self._buffers)
         self.upkeep.survey(views)
         if options.is_raw or pair.color.bayer:
             (mono, color), gain = self._developed(views, options), 1.0
@@ -54,10 +54,15 @@ class PaperStream:
         scale, mono, color = views.scale, views.mono(0), views.color(0)
         tone = choose_tone(mono[::8, ::8], np.zeros((3, 1, 1)), scale, options)
         grey = compose(
-            mono, np.zeros((3, *mono.shape), f32), 0, Look(scale, np.eye(3), tone), size=views.pair.mono.size, top=65535
+            mono,
+            np.zeros((3, *mono.shape), f32),
+            0,
+            Look(scale, np.eye(3), tone),
+            size=views.mono_light.size,
+            top=65535,
         )
         luma, u, v = color.planes((color.size[0], round_up(color.size[1], RUN)))
-        look = Look(scale, self.upkeep.meter.matrix(scale, options), tone)
+        look = Look(scale, options.matrix, tone)
         rgb = compose(luma, np.stack([luma * 0, u, v]), 0, look, size=color.size, top=65535)
         return grey[..., 1] / f32(65535), rgb / f32(65535)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.kernels.samples import middle
 from pipeline.options import Options
-from pipeline.sensor.counts import Counts
+from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
 
 # Hues are the logarithms of green over each channel.
@@ -15,7 +15,7 @@ PALENESS = 6  # the power of its weakest channel by which a block counts
 _BLOCKS = 48
 
 
-def white_balance(color: Counts, sensor: Sensor, options: Options) -> np.ndarray:
+def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
     """Gains for R, G and B."""
     if not options.is_raw or options.white_balance == "off":
         return np.ones(3)
@@ -23,7 +23,10 @@ def white_balance(color: Counts, sensor: Sensor, options: Options) -> np.ndarray
         return np.array(options.white_balance, float)
     blocks = color.blocks(_BLOCKS, 0.98 * sensor.white).reshape(-1, 3)
     light = unclipped = blocks[blocks.max(axis=1) <= 1] - sensor.black.astype("f4")
-    light = light[light.min(axis=1, initial=1) > max(sensor.read_noise, sensor.doubt, 1e-6)]
+    light = light[
+        light.min(axis=1, initial=1)
+        > max(sensor.read_noise / (color.usual_frames * color.binned) ** 0.5, sensor.doubt, 1e-6)
+    ]
     if len(light) < 30:  # too dark for any block on its own
         means = np.maximum(unclipped.sum(axis=0), 1e-5)
         return np.clip(means[1] / means, 0.25, 4)

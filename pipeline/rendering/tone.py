@@ -35,14 +35,18 @@ class Tone(NamedTuple):
         root = 2 * (peak - second) / (1 - second) - 1
         return first, 1 / (1 - first) - 1 / (peak - first), second, (root**2 - 1) / (peak - second)
 
+    def dimmed(self, step: float) -> "Tone":
+        """The same picture from `step` times the light."""
+        return Tone(self.exposure / step, self.knee, self.peak * step)
+
     def towards(self, other: "Tone") -> "Tone":
         is_steady = self.knee == other.knee and 1 / _JUMP < other.exposure / self.exposure < _JUMP
         mixed = (mine + (theirs - mine) * _SMOOTHING for mine, theirs in zip(self[::2], other[::2], strict=True))
         return Tone(next(mixed), self.knee, next(mixed)) if is_steady else other
 
 
-def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Options) -> Tone:
-    """From a sample of the mono frame's levels, and of gap, u and v."""
+def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Options, frames: float = 1) -> Tone:
+    """From a sample of the mono levels, which are a mean of `frames` frames, and of gap, u and v."""
     luma = mono + colors[0]
     strongest = luma + np.hypot(colors[1], colors[2]) * 0.7
     median, peak = (
@@ -51,7 +55,7 @@ def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Opt
     white = 1 - float(scale.mono.black[0])
     if options.is_raw and options.tone == "auto":
         # Brightening stops where it would show nothing but noise, and only an overexposed mono frame is darkened.
-        exposure = MID_GREY / max(median, scale.mono.read_noise / 2, 1e-5)
+        exposure = MID_GREY / max(median, scale.mono.read_noise / 2 / frames**0.5, 1e-5)
         least = 1 / white if peak < _OVEREXPOSED * white else 1 / peak
         return Tone(float(np.clip(exposure, least, _MOST_EXPOSURE)), AUTO_KNEE, max(peak, white))
     is_linear = options.is_raw and options.tone == "linear"

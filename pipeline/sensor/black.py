@@ -58,15 +58,17 @@ def _meeting_point(spectra: np.ndarray, alpha: float, floor: float, trials: np.n
     return point, float(np.hypot(_OVERSURE * spread, _BENT * (middle(means[:, best].min(axis=0)) - point))) + 1e-9
 
 
-def black_level(spectra: np.ndarray, alpha: float, floor: float, electrons_like: float | None = None) -> float:
-    """From channels x patches of spectra. The variance at a value v is alpha v + floor.
-
-    `electrons_like` is the read noise of the rig's other sensor, which is usually of the same make.
+def black_level(spectra: np.ndarray, alpha: float, floor: float, electrons_like: float | None, frames: float) -> float:
+    """From channels x patches of spectra. The variance at a value v is alpha v + floor in one frame, and they
+    are of a mean of `frames`. `electrons_like` is the read noise of the rig's other sensor, which is usually of the
+    same make.
     """
     means = spectra[..., 0] / 8
     darkest, median = (np.array([middle(own, share) for own in means]) for share in (_DARKEST, 0.5))
     low, usual = float(darkest.min()), float(median[darkest.argmin()])
-    blur = max(alpha * low + floor, 0) ** 0.5 / 4 + 1e-6  # noise in the patches' means pulls the darkest down
+    blur = (
+        max(alpha * low + floor, 0) / frames
+    ) ** 0.5 / 4 + 1e-6  # noise in the patches' means pulls the darkest down
     span, variance = float(median.max()) - low, max(alpha * low + floor, 0)
     if span**2 >= _LIT**2 * variance and alpha * span <= variance / 4:  # light with no photon noise is no sensor's
         return 0.0
@@ -77,7 +79,7 @@ def black_level(spectra: np.ndarray, alpha: float, floor: float, electrons_like:
     weights *= _likelihood(electrons, *((electrons_like, _SAME_MAKE) if electrons_like else READ_ELECTRONS)) / electrons
     if len(spectra) == 3:
         trials = np.linspace(max(2 * low - usual - 8 * blur, 0), low + blur, _TRIALS)
-        point, deviation = _meeting_point(spectra, alpha, floor, trials)
+        point, deviation = _meeting_point(spectra, alpha / frames, floor / frames, trials)
         weights *= _bell((levels - point) / deviation)
     black = float(levels[np.searchsorted(np.cumsum(weights), weights.sum() / 2)])
     return black if black > min(_LEAST_PEDESTAL, 0.1 * usual) else 0.0

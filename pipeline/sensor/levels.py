@@ -1,29 +1,36 @@
 """Both frames as levels on one scale. Nothing is clipped or mixed on the way, so their noise can still be removed."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from pipeline.kernels.access import load, load_3, near, store
-from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
-from pipeline.kernels.lanes import RUN, deal_3, lesser, weave
-from pipeline.kernels.planes import Buffers, canvas_shape, halved_size, round_up
+from pipeline.kernels.access import load, load_tiles, look_up, near, store, whole
+from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
+from pipeline.kernels.lanes import RUN, clamp, greater, lesser, root, weave
+from pipeline.kernels.planes import TILE, Buffers, canvas_shape, round_up
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
-from pipeline.sensor.counts import NEVER_HOT, NO_TABLE, Counts, light_table, read_row
+from pipeline.sensor.counts import NO_TABLE
 from pipeline.sensor.curves import U_AXIS, V_AXIS, to_level
-from pipeline.sensor.defects import Flaws, hot_limit, stripes
 from pipeline.sensor.highlights import fullness, mend_highlights
-from pipeline.sensor.mosaic import mosaic_light
+from pipeline.sensor.hot_pixels import cooled
+from pipeline.sensor.light import Light
+from pipeline.sensor.model import Sensor
+from pipeline.sensor.mosaic import centre_sites
 from pipeline.sensor.scale import Scale
 
 MARGIN = RUN  # pixels that repeat the edge on either side of `ColorLevels`. It has one such row above, and two below
 
 
+_LONG_MEAN = 8  # frames. It shows hot pixels that the noise of one frame hides
+_WORDS = np.zeros(0, np.uint16)
+
+
 class ColorLevels(NamedTuple):
-    pixels: np.ndarray  # rows of (luma, u, v, 0), within MARGIN
+    pixels: np.ndarray  # rows of (luma, u, v, variance over the usual), within MARGIN
     size: tuple[int, int]
     halvings: int
 
@@ -37,116 +44,100 @@ class ColorLevels(NamedTuple):
         return list(cv2.split(self.picture(shape))[:3])
 
 
-def as_words(pixels: np.ndarray, buffers: Buffers, name: str) -> np.ndarray:
-    """Rows of uint16, at least a run long. A shorter one repeats its last two pixels."""
-    if pixels.shape[1] < RUN:
-        last = pixels[:, -2:]
-        pixels = np.concatenate([pixels, *[last] * RUN], axis=1)[:, :RUN]
-    if pixels.dtype != np.uint16:
-        words = buffers(name, pixels.shape, np.uint16)
-        np.copyto(words, pixels)
-        pixels = words
-    return np.ascontiguousarray(pixels).reshape(len(pixels), -1)
-
-
-def mono_levels(counts: Counts, scale: Scale, flaws: Flaws, buffers: Buffers) -> np.ndarray:
-    sensor, levels = scale.mono, buffers("mono levels", canvas_shape(counts.size))
-    rows, gain = as_words(counts.pixels, buffers, "mono words"), scale.mono_gain
+def mono_levels(light: Light, scale: Scale, buffers: Buffers) -> np.ndarray:
+    sensor, gain, levels = scale.mono, scale.mono_gain, buffers("mono levels", light.planes.shape[1:])
     lift = float(scale.lift(sensor.noise.alpha * gain, sensor.noise.variance * gain**2))
-    table = NO_TABLE if counts.linear else light_table(counts.top, scale.photometry.gamma)
-    offsets = stripes(rows, counts.top, sensor, 1 * flaws.mono_rows) + f32(sensor.black[0] * counts.top)
-    factor, hot = gain / counts.top if counts.linear else gain, hot_limit(counts, sensor)
+    curve = _power_table(scale.photometry.gamma)
+    noise = _noise_line(sensor, 1) if light.usual_frames > _LONG_MEAN else (0.0, 0.0)
     _mono_levels(
-        len(levels),
-        rows,
-        table,
-        offsets,
-        flaws.columns,
-        hot,
-        factor,
-        lift,
-        scale.toe,
-        levels,
-        scratch=(1, levels.shape[1]),
+        len(levels), light.planes[0], light.frames, noise, float(sensor.black[0]), curve, gain, lift, scale.toe, levels
     )
     return levels
 
 
-def color_levels(
-    counts: Counts, scale: Scale, halvings: int, buffers: Buffers, *, striped: bool = False
-) -> ColorLevels:
-    """Halved `halvings` times."""
-    sensor, size = scale.color, halved_size(counts.size, halvings)
-    table = NO_TABLE if counts.linear else light_table(counts.top, 1.0)
-    light, top = buffers(f"colour light {halvings}", (3, *canvas_shape(size))), counts.top
-    if counts.bayer:
-        rows = as_words(counts.pixels, buffers, "colour words")
-        offsets, hot = stripes(rows, top, sensor, 2 * striped), hot_limit(counts, sensor)
-        kept = mosaic_light(rows, counts.bayer, table, offsets, hot, halvings, light, buffers)
-    else:
-        pixels, kept = counts.pixels, np.full(3, 0.25**halvings)
-        if counts.linear and halvings and top == 255:  # in the dark, rounding the means would show
-            pixels, top = pixels * np.uint16(257), 65535
-        rows = as_words(halved(pixels, halvings), buffers, f"colour words {halvings}")
-        _rgb_light(
-            light.shape[1], rows, table, stripes(rows, top, sensor, 1 * striped), light, scratch=(1, 3 * light.shape[2])
-        )
-
-    unit, gains, response = top if counts.linear else 1, scale.color_gains, scale.photometry.response
+def color_levels(light: Light, halvings: int, scale: Scale, buffers: Buffers) -> ColorLevels:
+    """`halvings` are those of `light`, or none for a mosaic at its full size."""
+    sensor, kept = scale.color, np.ones(3)
+    if light.bayer and light.usual_frames > _LONG_MEAN:
+        sites = buffers(f"cool sites {light.halvings}", light.planes.shape)
+        _cool(sites.shape[1], light.planes, light.frames, _noise_line(sensor, light.binned), sites)
+        light = light._replace(planes=sites)
+    if light.halvings > halvings:
+        light, kept = light.demosaiced(buffers), np.array([0.8, 0.75, 0.8])
+    rgb, size = light.planes, light.size
+    if light.bayer:
+        rgb = buffers(f"colour light {halvings}", (3, *canvas_shape(size)))
+        kept = centre_sites(light.planes, light.bayer, halvings, rgb)
+    gains, response, kept = scale.color_gains, scale.photometry.response, kept / light.binned
     alphas, variances = kept * sensor.noise.alpha * gains, kept * sensor.noise.variance * gains**2
     lifts = *scale.lift(alphas, variances), scale.lift(alphas @ response**2, variances @ response**2)
-    shape = size[0] + 3, 4 * round_up(size[1] + 2 * MARGIN, RUN)
-    pixels = buffers(f"colour levels {halvings}", shape)
-    triples = (tuple(values.tolist()) for values in (sensor.black * unit, gains / unit, response))
-    _color_levels(len(pixels), light, *triples, sensor.white * unit, tuple(map(float, lifts)), scale.toe, pixels)
+    pixels = buffers(f"colour levels {halvings}", (size[0] + 3, 4 * round_up(size[1] + 2 * MARGIN, RUN)))
+    triples = (tuple(values.tolist()) for values in (sensor.black, gains, response))
+    _color_levels(
+        len(pixels),
+        rgb,
+        light.frames,
+        light.usual_frames,
+        *triples,
+        sensor.white,
+        tuple(map(float, lifts)),
+        scale.toe,
+        pixels,
+    )
     return ColorLevels(pixels, size, halvings)
 
 
-def halved(pixels: np.ndarray, times: int) -> np.ndarray:
-    for _ in range(times):
-        if len(pixels) % 2 or pixels.shape[1] % 2:
-            pixels = cv2.copyMakeBorder(pixels, 0, len(pixels) % 2, 0, pixels.shape[1] % 2, cv2.BORDER_REPLICATE)
-        pixels = cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return pixels
+def _noise_line(sensor: Sensor, binned: int) -> tuple[float, float]:
+    """For `cooled`."""
+    variance, bright = map(float, sensor.variance_at(np.array([0, 0.25])))
+    alpha = max(bright - variance, 1e-12) / 0.25
+    return alpha / binned, (variance - alpha * sensor.mean_black) / binned
+
+
+@lru_cache(4)
+def _power_table(gamma: float) -> np.ndarray:
+    """light ** gamma, over the root of light."""
+    return NO_TABLE if gamma == 1 else np.linspace(0, 1, 4096, dtype=f32) ** f32(2 * gamma)
 
 
 @shared_kernel
 def _mono_levels(
     work: Work,
-    line: Plane,
-    counts: Words,
-    table: Line,
-    rows: Line,
-    columns: Line,
-    hot: float,
+    light: Plane,
+    frames: Plane,
+    noise: tuple[float, float],
+    black: float,
+    curve: Line,
     gain: float,
     lift: float,
     toe: float,
     levels: Plane,
 ) -> None:
     for y in share(work):
-        row = lesser(y, len(counts) - 1)
-        read_row(counts, row, 1, table, rows[row], hot, line)
         for x in range(0, levels.shape[1], RUN):
-            store(to_level((load(line, 0, x) - load(columns, x)) * gain + lift, toe), levels, y, x)
+            each = 1 / load_tiles(frames, y // TILE, x // TILE)
+            value = cooled(light, y, x, np.intp(1), each * noise[0], each * noise[1]) if noise[0] else load(light, y, x)
+            value -= black
+            if len(curve):
+                value = look_up(curve, whole(root(clamp(value, 0, 1)) * (len(curve) - 1) + 0.5, _WORDS))
+            store(to_level(value * gain + each * lift, toe), levels, y, x)
 
 
 @shared_kernel
-def _rgb_light(work: Work, line: Plane, counts: Words, table: Line, rows: Line, light: Stack) -> None:
+def _cool(work: Work, sites: Stack, frames: Plane, noise: tuple[float, float], cool: Stack) -> None:
     for y in share(work):
-        row = lesser(y, len(counts) - 1)
-        read_row(counts, row, 3, table, rows[row], f32(NEVER_HOT), line)
-        for x in range(0, light.shape[2], RUN):
-            red, green, blue = deal_3(load_3(line, 0, 3 * x))
-            store(red, light, 0, y, x)
-            store(green, light, 1, y, x)
-            store(blue, light, 2, y, x)
+        for site in range(len(sites)):
+            for x in range(0, sites.shape[2], RUN):
+                each = 1 / load_tiles(frames, y // TILE, x // TILE)
+                store(cooled(sites[site], y, x, np.intp(1), each * noise[0], each * noise[1]), cool, site, y, x)
 
 
 @shared_kernel
 def _color_levels(
     work: Work,
     light: Stack,
+    frames: Plane,
+    usual: float,
     black: Triple,
     gains: Triple,
     response: Triple,
@@ -159,9 +150,12 @@ def _color_levels(
         for x in range(0, pixels.shape[1] // 4, RUN):
             top, left = y - 1, x - MARGIN
             r, g, b = near(light, 0, top, left), near(light, 1, top, left), near(light, 2, top, left)
+            row, column = lesser(greater(top, 0), light.shape[1] - 1), clamp(left, 0, light.shape[2] - RUN)
+            noisy = 1 / load_tiles(frames, row // TILE, column // TILE)
             full = fullness(r, white), fullness(g, white), fullness(b, white)
             r, g, b = (r - black[0]) * gains[0], (g - black[1]) * gains[1], (b - black[2]) * gains[2]
             r, g, b = mend_highlights(r, g, b, full)
-            luma = to_level(r * response[0] + g * response[1] + b * response[2] + lifts[3], toe)
-            r, g, b = to_level(r + lifts[0], toe), to_level(g + lifts[1], toe), to_level(b + lifts[2], toe)
-            store(weave((luma, (r - b) * U_AXIS, (r + b - g - g) * V_AXIS, luma * 0)), pixels, y, 4 * x)
+            luma = to_level(r * response[0] + g * response[1] + b * response[2] + noisy * lifts[3], toe)
+            r, g = to_level(r + noisy * lifts[0], toe), to_level(g + noisy * lifts[1], toe)
+            b = to_level(b + noisy * lifts[2], toe)
+            store(weave((luma, (r - b) * U_AXIS, (r + b - g - g) * V_AXIS, noisy * usual)), pixels, y, 4 * x)

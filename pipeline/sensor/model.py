@@ -1,21 +1,27 @@
 """What a frame tells of its sensor: the black level, where it clips, and its noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pipeline.kernels.compiler import f32
 from pipeline.kernels.patches import FREQUENCY
 from pipeline.kernels.samples import flattest_by_level, middle, patches_of, spectra_of
 from pipeline.options import Noise
 from pipeline.sensor.black import black_level
 from pipeline.sensor.counts import Counts
+from pipeline.sensor.curves import decode, encode
+from pipeline.sensor.light import Light
+from pipeline.sensor.noise import LEVELS, estimate_noise
 
 _SAMPLES = 600
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 5), (5, 9), (9, 15)))
 _TEXTURE = 0.7  # texture's energy in the fine band, for each unit by which the middle band exceeds that
-DOUBT = (0.02, 0.15)  # in read noise: how far a given black may be off, and an estimated one
+TOLD_DOUBT, DOUBT = 0.004, 0.15  # in read noise: how far a given black may be off, and one estimated from a frame
 _ROUNDING = 1.5  # counts that are in doubt where nothing dithers them
 _SILENCE = Noise(0.0, 0.0)
+LIGHTS = np.linspace(0, 1, 512) ** 2  # above black: at which `Sensor.variances` is tabled
+_LEAST_VARIANCE = 1e-13  # keeps quotients finite
 STRAIGHT = 0.6  # of full scale: some sensors bend or clip from here on
 
 
@@ -28,6 +34,32 @@ class Sensor:
     white: float = 1.0
     noise: Noise = _SILENCE  # of the light above black
     doubt: float = 0.0  # light under this cannot be told from black, however many pixels are averaged
+    variances: np.ndarray = field(default_factory=lambda: _variances(_SILENCE))  # of a pixel's light, at LIGHTS
+    is_encoded: bool = False
+
+    def variance_at(self, light: np.ndarray) -> np.ndarray:
+        return self.variances[(np.sqrt(light.clip(0, 1)) * f32(len(LIGHTS) - 1) + f32(0.5)).astype(np.intp)]
+
+    def step_at(self, light: float) -> float:
+        """The light of one count."""
+        return float(decode(encode(np.array(light)) + self.step) - light) if self.is_encoded else self.step
+
+    def noisier(self, factor: float) -> "Sensor":
+        """With `factor` times the variance."""
+        if factor == 1:
+            return self
+        noise = Noise(self.noise.alpha * factor, self.noise.variance * factor)
+        return replace(self, noise=noise, variances=self.variances * f32(factor))
+
+    def amplified(self, gain: float) -> "Sensor":
+        """The same sensor with `gain` times the counts for its light."""
+        variances = np.interp(LIGHTS / gain, LIGHTS, self.variances) * gain**2
+        noise = Noise(self.noise.alpha * gain, self.noise.variance * gain**2)
+        return replace(self, noise=noise, variances=variances.astype(f32))
+
+    @property
+    def mean_black(self) -> float:
+        return sum(self.black.tolist()) / len(self.black)
 
     @property
     def read_noise(self) -> float:
@@ -39,38 +71,62 @@ class Sensor:
 
     def towards(self, other: "Sensor", share: float) -> "Sensor":
         """A scene can only raise the estimate of black, so a lower one is believed sooner."""
-        black = self.black + (other.black - self.black) * np.where(other.black < self.black, share, share / 4)
+        black = self.black + (other.black - self.black) * np.where(other.black < self.black, share, share**4)
         noise = Noise(*(mine + (theirs - mine) * share for mine, theirs in zip(self.noise, other.noise, strict=True)))
-        return Sensor(black, other.step, other.white, noise, other.doubt)
+        variances = self.variances + (other.variances - self.variances) * f32(share)
+        return replace(other, black=black, noise=noise, variances=variances)
+
+
+def _variances(noise: Noise) -> np.ndarray:
+    return (noise.alpha * LIGHTS + noise.variance + _LEAST_VARIANCE).astype(f32)
+
+
+def _encoded_variances(counts: Counts, noise: Noise | None) -> np.ndarray:
+    """Noise is measured, or given, in the frame's own encoding."""
+    encoded = encode(LIGHTS)
+    if noise:
+        variances = noise.alpha * encoded + noise.variance
+    else:
+        green = counts.channels()[len(counts.channels()) // 2]
+        found = estimate_noise(green, green.shape, 255, 255 / counts.top)
+        variances = np.interp(encoded * 255, LEVELS, found.by_level) * found.variance.mean() / 255**2
+    return (variances * np.square((decode(encoded + 1e-5) - LIGHTS) / 1e-5) + _LEAST_VARIANCE).astype(f32)
 
 
 def measure_sensor(
-    counts: Counts, black: float | None, noise: Noise | None, *, thorough: bool, like: Sensor | None = None
+    counts: Counts, black: float | None, noise: Noise | None, *, mean: Light | None = None, like: Sensor | None = None
 ) -> Sensor:
-    """`black` and `noise` are what the caller knows. `thorough` looks harder for the darkest patches.
+    """`black` and `noise` are what the caller knows. Black shows better in the `mean` of this camera's frames.
 
-    `like` is the colour sensor, whose weakest channel shows black more surely than a mono frame does.
+    Without one it looks harder for the darkest patches. `like` is the colour sensor, whose weakest channel shows black
+    more surely than a mono frame does.
     """
     channels = counts.channels()
     if not counts.linear:
-        return Sensor(np.zeros(len(channels)), 1 / counts.top, doubt=1 / 255 / 12.92)
+        variances = _encoded_variances(counts, noise)
+        return Sensor(
+            np.zeros(len(channels)), 1 / counts.top, doubt=1 / 255 / 12.92, variances=variances, is_encoded=True
+        )
     if counts.pixels.ndim == 3:  # demosaicing has mixed the noise of neighbours
         channels = [channel[::2, ::2] for channel in channels]
-    patches = [
-        counts.light(patches_of(channel, channel.shape, _SAMPLES * (4 if thorough and black is None else 1)))
-        for channel in channels
-    ]
-    spectra = np.stack([spectra_of(own) for own in patches])
-    means = spectra[..., 0] / 8
-    alpha, floor = _noise_line(spectra.reshape(-1, 64))
-    step, own = (
-        _step(np.concatenate(patches)),
-        black_level(spectra, alpha, floor, like.read_electrons if like else None) if black is None else black,
+    samples = _SAMPLES * (4 if black is None and mean is None else 1)
+    patches = [counts.light(patches_of(channel, channel.shape, samples)) for channel in channels]
+    spectra, frames = np.stack([spectra_of(own) for own in patches]), 1.0
+    (alpha, floor), step = _noise_line(spectra.reshape(-1, 64)), _step(np.concatenate(patches))
+    white, is_told = _white_level(patches, spectra[..., 0] / 8), black is not None
+    if black is None:
+        if mean:
+            planes = (mean.planes[mean.channels.index(channel)] for channel in range(len(channels)))
+            spectra = np.stack([spectra_of(patches_of(plane, mean.size, _SAMPLES)) for plane in planes])
+            frames = mean.usual_frames * mean.binned
+        black = black_level(spectra, alpha, floor, like.read_electrons if like else None, frames)
+    noise = noise or Noise(alpha, max(floor + alpha * black, alpha**2 / 2, step**2 / 12))  # none reads with less
+    read_noise, light = noise.variance**0.5, max(middle(spectra[..., 0]) / 8 - black, 0)
+    doubt = (
+        TOLD_DOUBT * read_noise if is_told else min(DOUBT * (read_noise / frames**0.5 + light / 2), DOUBT * read_noise)
     )
-    noise = noise or Noise(alpha, max(floor + alpha * own, alpha**2 / 2, step**2 / 12))  # none reads with less
-    # Noise of less than a count does not dither the rounding away.
-    doubt = noise.variance**0.5 * DOUBT[black is None] + max(step - 2 * noise.variance**0.5, 0) * _ROUNDING
-    return Sensor(np.full(len(channels), own), step, _white_level(patches, means), noise, doubt)
+    doubt += max(step - 2 * read_noise, 0) * _ROUNDING  # noise of less than a count does not dither the rounding away
+    return Sensor(np.full(len(channels), black), step, white, noise, doubt, _variances(noise))
 
 
 def _step(light: np.ndarray) -> float:

@@ -5,39 +5,34 @@ import numpy as np
 from pipeline.kernels.access import load, load_2, near, near_2, store
 from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, deal_2, lesser
-from pipeline.kernels.planes import Buffers, canvas_shape
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
-from pipeline.sensor.counts import read_row
-from pipeline.sensor.demosaic import demosaic
+from pipeline.sensor.counts import Reading, read_row
 
 
-def mosaic_light(
-    counts: np.ndarray,
-    order: str,
-    table: np.ndarray,
-    rows: np.ndarray,
-    hot: float,
-    halvings: int,
-    light: np.ndarray,
-    buffers: Buffers,
-) -> np.ndarray:
-    """Fills the three planes of `light`. Returns the share of a pixel's noise variance that each has kept."""
-    binnings = max(halvings - 1, 0)
-    sites = buffers(f"sites {binnings}", (4, *canvas_shape(counts.shape, binnings + 1)))
-    _bin(sites.shape[1], counts, table, rows, hot, binnings, sites, scratch=(3, sites.shape[2] << binnings + 1))
-    red = order.index("R")
-    if not halvings:
-        demosaic(sites, red, light)
-        return np.array([0.8, 0.75, 0.8])
-    side = 0.25 / 2**binnings  # how far the centre of a cell lies from each colour's own, in cells
-    _centre(light.shape[1], sites, red, side, light, scratch=(1, light.shape[2]))
-    return np.array([1, 0.5, 1]) * (side**2 + (1 - side) ** 2) ** 2 / 4**binnings
+def bin_sites(words: np.ndarray, reading: Reading, binnings: int, sites: np.ndarray) -> None:
+    _bin(sites.shape[1], words, *reading, binnings, sites, scratch=(3, sites.shape[2] << binnings + 1))
+
+
+def centre_sites(sites: np.ndarray, order: str, halvings: int, rgb: np.ndarray) -> np.ndarray:
+    """Fills the three planes of `rgb`. Returns the share of a site's noise variance that each has kept."""
+    side = 0.5 / 2**halvings  # how far the centre of a cell lies from each colour's own, in cells
+    _centre(rgb.shape[1], sites, order.index("R"), side, rgb, scratch=(1, rgb.shape[2]))
+    return np.array([1, 0.5, 1]) * (side**2 + (1 - side) ** 2) ** 2
 
 
 @shared_kernel
 def _bin(
-    work: Work, lines: Plane, counts: Words, table: Line, rows: Line, hot: float, binnings: int, sites: Stack
+    work: Work,
+    lines: Plane,
+    counts: Words,
+    table: Line,
+    unit: float,
+    rows: Line,
+    columns: Line,
+    noise: tuple[float, float],
+    binnings: int,
+    sites: Stack,
 ) -> None:
     """A plane for each of the four sites of a cell, averaged over 2**binnings cells each way."""
     factor, height = 1 << binnings, len(counts)
@@ -46,7 +41,7 @@ def _bin(
             width = lines.shape[1] // 2
             for cell in range(y * factor, (y + 1) * factor):
                 row = 2 * lesser(cell, (height - 1 - parity) // 2) + parity
-                read_row(counts, row, 2, table, rows[row], hot, lines)
+                read_row(counts, row, 2, table, unit, rows[row], columns, noise, lines)
                 for x in range(0, width, RUN):
                     even, odd = deal_2(load_2(lines, 0, 2 * x))
                     if cell > y * factor:

@@ -59,7 +59,7 @@ class Photometry:
 
     def towards(self, other: "Photometry", share: float) -> "Photometry":
         mixed = Photometry(**{name: mine + (vars(other)[name] - mine) * share for name, mine in vars(self).items()})
-        return replace(mixed, gamma=round(mixed.gamma, 2))  # each new gamma costs a table
+        return replace(mixed, gamma=other.gamma) if abs(mixed.gamma - other.gamma) < 0.002 else mixed
 
 
 def fit_photometry(

@@ -1,27 +1,31 @@
-"""One pair as levels, at whatever sizes the stages ask for."""
+"""Both cameras' light as levels, at whatever sizes the stages ask for."""
 
 from copy import copy
 
 import numpy as np
 
 from pipeline.kernels.planes import Buffers, pyramid
-from pipeline.sensor.counts import Pair
-from pipeline.sensor.defects import Flaws
 from pipeline.sensor.levels import ColorLevels, color_levels, mono_levels
+from pipeline.sensor.light import Light
 from pipeline.sensor.scale import Scale
 
 
 class Views:
     """Each is made once, when it is first wanted, and is valid until `buffers` is used for another pair."""
 
-    def __init__(self, pair: Pair, scale: Scale, flaws: Flaws, buffers: Buffers) -> None:
-        self.pair, self.scale, self._flaws, self._buffers = pair, scale, flaws, buffers
-        self._mono = [mono_levels(pair.mono, scale, flaws, buffers)]
+    def __init__(
+        self, lights: tuple[Light, Light], color_size: tuple[int, int], scale: Scale, buffers: Buffers
+    ) -> None:
+        self.mono_light, self.color_light = lights
+        self.color_size, self.scale, self._buffers = color_size, scale, buffers
+        self._mono: list[np.ndarray] = []
         self._name = "mono"
         self._color: dict[int, ColorLevels] = {}
 
     def mono(self, level: int) -> np.ndarray:
         """Halved `level` times."""
+        if not self._mono:
+            self._mono.append(mono_levels(self.mono_light, self.scale, self._buffers))
         while len(self._mono) <= level:
             self._mono.append(pyramid(self._mono[-1], 1, self._buffers, f"{self._name} {len(self._mono)}")[1])
         return self._mono[level]
@@ -33,8 +37,18 @@ class Views:
         return views
 
     def color(self, halvings: int) -> ColorLevels:
+        """No finer than its light, unless that is a whole mosaic."""
         if halvings not in self._color:
-            self._color[halvings] = color_levels(
-                self.pair.color, self.scale, halvings, self._buffers, striped=self._flaws.color_rows
-            )
+            light = self.color_light
+            while light.halvings < halvings:
+                light = light.halved(self._buffers, "halved colour")
+            self._color[halvings] = color_levels(light, halvings, self.scale, self._buffers)
         return self._color[halvings]
+
+    def kept(self) -> "Views":
+        """A copy that stays valid."""
+        mono, color = (
+            light._replace(planes=light.planes.copy(), frames=light.frames.copy())
+            for light in (self.mono_light, self.color_light)
+        )
+        return Views((mono, color), self.color_size, self.scale, Buffers())

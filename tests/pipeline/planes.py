@@ -4,6 +4,10 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from pipeline.kernels.planes import Buffers
+from pipeline.sensor.counts import NO_TABLE, Reading, light_table
+from pipeline.sensor.levels import color_levels
+from pipeline.sensor.light import as_words, read_light
 from pipeline.sensor.model import Sensor
 from pipeline.sensor.photometry import Photometry
 from pipeline.sensor.scale import Scale
@@ -31,3 +35,16 @@ def to_levels(light):
 def plain_scale(photometry=ALIKE, black=0.0):
     sensors = (Sensor(np.full(channels, black), 1 / 65535) for channels in (1, 3))
     return Scale(*sensors, photometry, 1.0, TOE, np.ones(3))
+
+
+def read_plainly(counts, halvings=0):
+    """With no stripes and no hot pixels taken out."""
+    words = as_words(counts.pixels, Buffers(), "")
+    table, unit = (NO_TABLE, 1 / counts.top) if counts.linear else (light_table(counts.top), 1)
+    reading = Reading(table, unit, np.zeros(len(words), "f4"), np.zeros(words.shape[1] + 16, "f4"), (0, 0))
+    return read_light(counts, words, reading, halvings, Buffers())
+
+
+def levels_of(counts, scale, halvings):
+    light = read_plainly(counts, max(halvings, bool(counts.bayer)))
+    return color_levels(light, halvings, scale, Buffers())

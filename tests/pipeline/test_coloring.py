@@ -18,20 +18,19 @@ from pipeline.matching.features import Likeness, features
 from pipeline.matching.scribble import scribble
 from pipeline.presets import EFFORTS
 from pipeline.sensor.counts import Counts
-from pipeline.sensor.levels import color_levels
-from tests.pipeline.planes import ALIKE, UNLIKE, levels, plain_scale, seeds, texture
+from tests.pipeline.planes import ALIKE, UNLIKE, levels, levels_of, plain_scale, seeds, texture
 
 
 @given(st.floats(-0.1, 0.1), st.floats(0.7, 1.2), st.floats(-9, 9), st.booleans())
 def test_the_warp_samples_where_the_alignment_says(roll, zoom, shift, stacked):
     image = np.dstack([texture(80, 80, seed).clip(0, 240) for seed in range(3)]).astype("u1")
-    color = color_levels(Counts(image, 255, False), plain_scale(), 0, Buffers())
+    color = levels_of(Counts(image, 255, False), plain_scale(), 0)
     base = np.array([[zoom, -roll, 5], [roll, zoom, shift], [0, 0, 1]])
     warp = Warp(Geometry(Alignment((48, 64), base), stacked, (0, 4)), 0)
     canvas, (y, x) = warp.apply(color, Buffers()), np.indices(warp.shape)
     across, down = (zoom * (x - warp.origin) - roll * y + 5, roll * (x - warp.origin) + zoom * y + shift)
     inside = (np.minimum(across, down) > 2) & (np.maximum(across, down) < 77)
-    for found, plane in zip(canvas.planes, color.planes(), strict=True):
+    for found, plane in zip(canvas.planes[:3], color.planes(), strict=True):
         twin = ndimage.map_coordinates(plane, (across, down) if stacked else (down, across))
         assert np.abs(found - twin)[inside].mean() < 0.6
     seen = (canvas.seen[:, :1] <= x) & (x < canvas.seen[:, 1:])
@@ -83,7 +82,10 @@ def test_matching_and_scribbling_carry_colour_and_brightness_across_a_shift(shif
     mono = truth[0] * np.float32(sensors[1])
     _, seen, matches = matched(mono, color[0], likeness)
     assert np.abs(matches.shift - shift).max() < 0.5
-    gap, u, _, trust = scribble(mono, color, seen, matches, likeness, plain_scale(), refine=True, buffers=Buffers())
+    canvas = np.concatenate([color, np.ones_like(color[:1])])
+    (gap, u, _, trust), _ = scribble(
+        mono, canvas, seen, matches, likeness, plain_scale(), refine=True, buffers=Buffers()
+    )
     assert max(np.abs(u - truth[1]).mean(), np.abs(mono + gap - truth[0]).mean()) < 0.5
     assert trust.min() > 0.8
 

@@ -12,12 +12,12 @@ from pipeline.options import BAYER_ORDERS
 from pipeline.rendering.compose import Look, compose
 from pipeline.rendering.tone import Tone
 from pipeline.sensor.counts import Counts
-from pipeline.sensor.defects import Flaws, stripes
 from pipeline.sensor.interpolation import hidden_order
-from pipeline.sensor.levels import color_levels, mono_levels
+from pipeline.sensor.levels import mono_levels
 from pipeline.sensor.model import measure_sensor
 from pipeline.sensor.photometry import Photometry
-from tests.pipeline.planes import AXES, plain_scale, seeds, to_levels
+from pipeline.sensor.rows import stripes
+from tests.pipeline.planes import AXES, levels_of, plain_scale, read_plainly, seeds, to_levels
 from tests.scenes import mosaic, motorcycle, psnr, to_light
 
 orders = st.sampled_from(BAYER_ORDERS)
@@ -33,10 +33,8 @@ def assert_levels(found, light, response, atol):
 def test_encoded_frames_become_levels(random, height, width):
     image, response = random.integers(0, 240, (height, width, 3), np.uint8), random.dirichlet([2, 2, 2])
     scale = plain_scale(Photometry(gain=2, response=response))
-    assert_levels(color_levels(Counts(image, 255, False), scale, 0, Buffers()), 2 * to_light(image), response, 0.01)
-    mono = mono_levels(
-        Counts(image[..., 0].copy(), 255, False), scale, Flaws(np.zeros(48, "f4"), False, False), Buffers()
-    )
+    assert_levels(levels_of(Counts(image, 255, False), scale, 0), 2 * to_light(image), response, 0.01)
+    mono = mono_levels(read_plainly(Counts(image[..., 0].copy(), 255, False)), scale, Buffers())
     np.testing.assert_allclose(mono[:height, :width], to_levels(to_light(image[..., 0])), atol=0.01)
 
 
@@ -48,7 +46,7 @@ def test_each_cell_of_a_mosaic_gets_its_colours_through_one_filter(random, order
     samples[:2], samples[-2:] = samples[2:4], samples[-4:-2]
     samples[:, :2], samples[:, -2:] = samples[:, 2:4], samples[:, -4:-2]
     twin = ndimage.correlate(samples, np.outer(*[[1, 3, 3, 1]] * 2)[..., None] / 64, origin=(-1, -1, 0))[2:-2:2, 2:-2:2]
-    assert_levels(color_levels(Counts(counts, 65535, True, order), scale, 1, Buffers()), twin, np.full(3, 1 / 3), 0.02)
+    assert_levels(levels_of(Counts(counts, 65535, True, order), scale, 1), twin, np.full(3, 1 / 3), 0.02)
 
 
 @given(orders, st.integers(0, 3))
@@ -56,7 +54,7 @@ def test_a_mosaic_of_a_ramp_stays_in_place_at_any_size(order, halvings):
     y, x = np.indices((96, 128))
     light, side = np.dstack([0.1 + x / 400, 0.2 + y / 400, 0.5 - (x + y) / 900]), 2**halvings
     counts = Counts(np.rint(mosaic(light, order) * 65535).astype("u2"), 65535, True, order)
-    found = np.dstack(color_levels(counts, plain_scale(), halvings, Buffers()).planes()[1:])
+    found = np.dstack(levels_of(counts, plain_scale(), halvings).planes()[1:])
     twin = to_levels(light.reshape(96 // side, side, -1, side, 3).mean(axis=(1, 3))) @ AXES.T
     np.testing.assert_allclose(found[3:-3, 3:-3], twin[3:-3, 3:-3], atol=0.1)
 
@@ -67,7 +65,7 @@ def test_a_bilinear_mosaic_is_recognised_and_demosaiced_better(order):
     bilinear = cv2.cvtColor(mosaic(truth, order), getattr(cv2, f"COLOR_Bayer{order}2RGB"))
     assert hidden_order(bilinear) == order
     assert hidden_order(truth) is hidden_order(cv2.resize(truth, None, fx=2, fy=2)) is None
-    luma, u, v = color_levels(Counts(mosaic(truth, order), 255, False, order), plain_scale(), 0, Buffers()).planes()
+    luma, u, v = levels_of(Counts(mosaic(truth, order), 255, False, order), plain_scale(), 0).planes()
     look = Look(plain_scale(), np.eye(3), Tone(1, 0.5, 1))
     assert (
         psnr(compose(luma, np.stack([0 * u, u, v]), 0, look, size=luma.shape, top=255), truth)
@@ -106,7 +104,7 @@ def exposed(electrons, read_noise, gain=8, black=240):
 @pytest.mark.parametrize(("read_noise", "black"), [(1.5, 64), (2.3, 240), (4, 400)])
 def test_a_sensor_is_measured_from_one_frame(read_noise, black):
     scene = mosaic(cv2.resize(to_light(motorcycle()[0]), None, fx=3, fy=3) * (50, 100, 60))
-    sensor = measure_sensor(exposed(scene, read_noise, black=black)._replace(bayer="RGGB"), None, None, thorough=True)
+    sensor = measure_sensor(exposed(scene, read_noise, black=black)._replace(bayer="RGGB"), None, None)
     assert sensor.noise.alpha * 4095 == pytest.approx(8, rel=0.15)
     assert sensor.black[0] * 4095 == pytest.approx(black, abs=8 * 0.75)
     assert sensor.read_noise * 4095 == pytest.approx(8 * read_noise, rel=0.25)
@@ -119,12 +117,12 @@ def test_shading_tells_black_to_a_tenth_of_the_light_though_nothing_is_dark(read
     shading = cv2.resize(random.uniform(0.4, 1, (45, 60)), (960, 720))
     counts = exposed(mosaic(paints * shading[..., None]), read_noise)._replace(bayer="RGGB")
     light = np.median(counts.pixels) - 240
-    assert measure_sensor(counts, None, None, thorough=True).black[0] * 4095 == pytest.approx(240, abs=light / 10)
+    assert measure_sensor(counts, None, None).black[0] * 4095 == pytest.approx(240, abs=light / 10)
 
 
 def test_a_bright_scene_with_nothing_dark_in_it_keeps_its_light():
     scene = np.tile(np.linspace(1500, 3000, 512), (400, 1))
-    assert measure_sensor(exposed(scene, 3, gain=1, black=100), None, None, thorough=True).black[0] * 4095 < 400
+    assert measure_sensor(exposed(scene, 3, gain=1, black=100), None, None).black[0] * 4095 < 400
 
 
 @pytest.mark.parametrize("step", [1, 2])
@@ -132,7 +130,7 @@ def test_row_noise_is_found_and_a_line_in_the_scene_is_not(step):
     offsets, scene = np.random.default_rng(1).normal(0, 8, 300), np.full((300, 640), 4.0)
     scene[150] = 80
     clean = exposed(scene, 2.5)
-    sensor = measure_sensor(clean, 240 / 4095, None, thorough=False)
+    sensor = measure_sensor(clean, 240 / 4095, None)
     found = stripes((clean.pixels + offsets[:, None]).astype("u2"), 4095, sensor, step)
     assert np.median(np.abs(found - offsets)) < 0.6 * np.median(np.abs(offsets))
     assert np.abs(stripes(clean.pixels, 4095, sensor, step)).max() < 0.02 * 80 * 8

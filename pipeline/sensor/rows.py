@@ -1,6 +1,4 @@
-"""Faults of a sensor that show in a single frame: stripes and hot pixels."""
-
-from typing import NamedTuple
+"""Row noise: the offset that each row of a frame has of its own."""
 
 import numpy as np
 
@@ -8,36 +6,22 @@ from pipeline.kernels.access import near, real
 from pipeline.kernels.compiler import Plane, Words, f32, kernel
 from pipeline.kernels.lanes import RUN, clamp, greater, run_of, total
 from pipeline.kernels.samples import middle
-from pipeline.sensor.counts import NEVER_HOT, Counts
+from pipeline.sensor.counts import Counts
 from pipeline.sensor.model import Sensor
 
 _RUNS = 20  # sampled in each row
-_LIMIT = 3.5  # in standard deviations: a larger step between rows belongs to the scene
+STEP_LIMIT = 3.5  # in standard deviations: a larger step between rows belongs to the scene
 _SLOWEST = 0.12  # stripes broader than some ten rows cannot be told from the scene
 _SHADOW, _VISIBLE = 0.3, 0.04  # stripes show if, at this share of the mean light, they reach this share of the noise
-_HOT = 6.0  # in read noise
-
-
-class Flaws(NamedTuple):
-    columns: np.ndarray  # the offset of each of the mono frame's columns, in counts. Unlike rows, they change slowly
-    mono_rows: bool  # whether that frame's row noise shows, and so is sought in each frame
-    color_rows: bool
 
 
 def has_stripes(counts: Counts, sensor: Sensor) -> bool:
     if not counts.linear:
         return False
     rows = counts.pixels.reshape(len(counts.pixels), -1).astype(np.uint16, copy=False)
-    light = max(float(counts.blocks(8).mean() - sensor.black.mean()), 0) * _SHADOW
+    light = max(float(rows[::13, ::13].mean()) / counts.top - sensor.mean_black, 0) * _SHADOW
     noise = (sensor.noise.alpha * light + sensor.noise.variance) ** 0.5 * counts.top
     return float(stripes(rows, counts.top, sensor, 2 if counts.bayer else 1).std()) > _VISIBLE * noise
-
-
-def hot_limit(counts: Counts, sensor: Sensor) -> float:
-    """For `read_row`. A camera that encodes or demosaics its frames has spread its hot pixels, or mended them."""
-    if not counts.linear or counts.pixels.ndim == 3:
-        return NEVER_HOT
-    return (_HOT * sensor.read_noise + 8 * sensor.noise.alpha - float(sensor.black.mean())) * counts.top + 2
 
 
 def stripes(rows: np.ndarray, top: int, sensor: Sensor, step: int) -> np.ndarray:
@@ -50,7 +34,7 @@ def stripes(rows: np.ndarray, top: int, sensor: Sensor, step: int) -> np.ndarray
         return np.zeros(height, f32)
     bends = np.empty((2, height), f32)
     alpha, variance = sensor.noise.alpha * top, sensor.noise.variance * top**2
-    _bends(rows, step, float(sensor.black.mean()) * top, alpha, variance, bends)
+    _bends(rows, step, sensor.mean_black * top, alpha, variance, bends)
     both, dissent = bends[0] + bends[1], middle(np.abs(bends[0] - bends[1])) ** 2
     agreed = max(middle(np.abs(both)) ** 2 - 1.3 * dissent, 0) / 1.5  # the offsets' variance, on dissent's scale
     if not agreed:
@@ -73,7 +57,7 @@ def _bends(rows: Words, step: int, black: float, alpha: float, variance: float, 
                 here = real(near(rows, y, x))
                 around = (real(near(rows, y - step, x)) + real(near(rows, y + step, x))) * 0.5
                 noise = (greater(total(around) / f32(RUN) - black, 0) * alpha + variance) * f32(1.5)
-                bend, limit = here - around, np.sqrt(noise) * f32(_LIMIT)
+                bend, limit = here - around, np.sqrt(noise) * f32(STEP_LIMIT)
                 weight = f32(1) / greater(noise, total(bend * bend) / f32(2 * RUN))
                 sums += clamp(bend, -limit, limit) * weight
                 weights += weight

@@ -1,0 +1,44 @@
+"""Holds pairs back, so that the developer can average later frames into earlier ones."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, TypeVar
+
+from capture.frames import FramePair
+
+if TYPE_CHECKING:
+    from duolux.running.developer import Developer
+
+Item = TypeVar("Item")
+
+MOST_AHEAD = 160  # pairs
+_MOST_BYTES = 520e6
+_PASSES = 5  # each pair is averaged backwards this often. With fewer, more of the means must be kept
+_MEAN_BYTES = 4.5  # for each pixel of a pair
+
+
+def window_length(pair: FramePair) -> int:
+    """How many such pairs fit in memory, with the means of those whose turn comes next."""
+    frames = pair.mono, pair.color
+    size = sum(frame.data.nbytes + _MEAN_BYTES * frame.width * frame.height / _PASSES for frame in frames)
+    return min(int(_MOST_BYTES / size), MOST_AHEAD)
+
+
+def looking_ahead(
+    items: Iterable[Item], pair_of: Callable[[Item], FramePair], developer: "Developer"
+) -> Iterator[Item]:
+    """The same items. Each is to be developed before the next is taken."""
+    rest, window, prepared, is_first = iter(items), deque[Item](), 0, True
+    while True:
+        length = window_length(pair_of(window[0])) if window and developer.restorer.looks_ahead else 1
+        if len(window) < max(length, 1) and (item := next(rest, None)) is not None:
+            window.append(item)
+            continue
+        if not window:
+            return
+        if prepared <= 0 and length > 1:
+            # The first pair tells how the cameras lie on each other, which the others then gain from.
+            prepared, is_first = 1 if is_first else -(-length // _PASSES), False
+            developer.look_ahead(list(map(pair_of, window)), prepared)
+        prepared -= 1
+        yield window.popleft()

@@ -1,0 +1,120 @@
+"""From pairs of frames to each camera's light, averaged over as many frames as show the same thing."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pipeline.kernels.planes import Buffers
+from pipeline.options import Options
+from pipeline.sensor.counts import Pair
+from pipeline.sensor.light import Light
+from pipeline.sensor.metering import with_black_offsets
+from pipeline.sensor.model import Sensor
+from pipeline.sensor.readout import Known, Readout
+from pipeline.temporal.averager import Averager, Exposed, Overlap
+from pipeline.temporal.merge import Future, future_of, merged
+from pipeline.temporal.motion import Motion
+
+MOST_FRAMES = 256.0
+_USUAL_INTERVAL_S = 1 / 30
+_STEADY_LIGHT = 0.01
+
+
+class Gathered(NamedTuple):
+    """Pairs of values are (mono, colour). A single frame has only the first two."""
+
+    lights: tuple[Light, Light]
+    sensors: tuple[Sensor, Sensor]
+    steps: tuple[float, float] | None = None  # the factors by which their light has changed
+    motion: Motion | None = None  # the mono camera's
+    steady_frames: float = 0.0  # in the colour camera's mean; none if either camera has just seen something change
+    most_frames: float = 1.0  # that the past may be kept for
+
+
+class Plan(NamedTuple):
+    """What the later stages ask of the means."""
+
+    overlap: Overlap
+    halvings: int  # of the colour frame
+    useful_frames: tuple[float, float]  # past these, each camera's noise no longer shows
+
+
+def _known(options: Options, side: int) -> Known:
+    noise = options.color_noise if side else options.mono_noise
+    return Known(options.black_level[side] if options.black_level else None, noise)
+
+
+def _most_frames(pair: Pair, last_time_s: float | None, options: Options) -> float:
+    interval_s = 0 if pair.mono.time_s is None or last_time_s is None else abs(pair.mono.time_s - last_time_s)
+    return min(options.memory_s / (interval_s or _USUAL_INTERVAL_S), MOST_FRAMES) if options.memory_s else MOST_FRAMES
+
+
+class Integrator:
+    def __init__(self, pair: Pair, options: Options) -> None:
+        color = Readout(pair.color, _known(options, 1))
+        self._readouts = Readout(pair.mono, _known(options, 0), color.sensor(pair.color)), color
+        self._buffers = Buffers(), Buffers()
+        self._past, self._futures = Averager(), deque[list[Future]]()
+        self._time_s: float | None = None
+
+    def gather(self, pair: Pair, plan: Plan, options: Options) -> Gathered:
+        self._observe(pair)
+        most, self._time_s = _most_frames(pair, self._time_s, options), pair.mono.time_s
+        mono, color = self._exposed(pair, plan, most)
+        if options.temporal:
+            gathered = self._averaged(pair, (mono, color), plan.overlap, most, options)
+        else:
+            self._past, gathered = Averager(), Gathered((mono.light, color.light), (mono.sensor, color.sensor))
+        if options.black_level:
+            return gathered
+        return gathered._replace(sensors=(gathered.sensors[0], with_black_offsets(gathered.lights, *gathered.sensors)))
+
+    def look_ahead(self, pairs: Sequence[Callable[[], Pair]], count: int, plan: Plan, options: Options) -> None:
+        """Averages `pairs` backwards, for the first `count` of them, which are the next to be gathered."""
+        averager, time_s = Averager(), None
+        self._futures.clear()
+        reach = max(plan.useful_frames)
+        for index in reversed(range(int(min(len(pairs), count + reach)))):
+            pair = pairs[index]()
+            if not self._past.means:
+                self._observe(pair)
+            averager.add(self._exposed(pair, plan, _most_frames(pair, time_s, options)), plan.overlap)
+            time_s = pair.mono.time_s
+            if index < count:
+                self._futures.appendleft(list(map(future_of, averager.means)))
+
+    def renew(self, side: int, pair: Pair, mean: Light, options: Options, share: float) -> None:
+        """Measures a sensor again."""
+        like = None if side else self._readouts[1].sensor(pair.color)
+        self._readouts[side].renew(pair[side], mean, _known(options, side), like, share)
+
+    def _observe(self, pair: Pair) -> None:
+        for readout, counts, buffers in zip(self._readouts, pair, self._buffers, strict=True):
+            readout.observe(counts, buffers)
+
+    def _exposed(self, pair: Pair, plan: Plan, most_frames: float) -> tuple[Exposed, Exposed]:
+        def exposed(side: int) -> Exposed:
+            readout, counts = self._readouts[side], pair[side]
+            light = readout.read(counts, side * plan.halvings, self._buffers[side])
+            return Exposed(light, readout.sensor(counts), counts.exposure, min(most_frames, plan.useful_frames[side]))
+
+        return exposed(0), exposed(1)
+
+    def _averaged(
+        self, pair: Pair, frames: tuple[Exposed, Exposed], overlap: Overlap, most: float, options: Options
+    ) -> Gathered:
+        is_first, futures = not self._past.means, self._futures.popleft() if self._futures else None
+        self._past.add(frames, overlap)
+        mono, color = self._past.means
+        lights = mono.light, color.light
+        if futures:
+            lights = merged(mono, futures[0], frames[0].light), merged(color, futures[1], frames[1].light)
+            for side in (1, 0) * is_first:  # black shows better in the mean
+                self.renew(side, pair, lights[side], options, 1)
+        noises = [future.noise for future in futures] if futures and is_first else [mono.noise, color.noise]
+        first, second = (self._readouts[side].sensor(pair[side]).noisier(noises[side].hidden) for side in range(2))
+        # A past that was dropped tells nothing of how the light has changed.
+        steps = (mono.step, color.step) if mono.has_past and color.has_past else None
+        is_steady = not any(mean.is_changing or abs(mean.step - 1) > _STEADY_LIGHT for mean in (mono, color))
+        counts = color.usual_count * is_steady, most if color.has_past else 1
+        return Gathered(lights, (first, second), steps, self._past.motion, *counts)

@@ -1,0 +1,32 @@
+"""A hot pixel stands far above eight neighbours that agree. A star or a glint spills into the nearest four."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.kernels.access import near, real
+from pipeline.kernels.compiler import formula
+from pipeline.kernels.lanes import greater, if_above, least, lesser, root
+
+DEVIATIONS = 6.0  # of the noise, above the brightest neighbour
+SPILL = 0.03  # of its height: the least by which a lens leaves the nearest pixels brighter than the diagonal ones
+
+
+@formula
+def cooled(plane: np.ndarray, y: int, x: int, step: int, alpha: Any, variance: Any) -> Any:
+    """A run of pixels, of which like ones are `step` apart. A value v has the variance alpha v + variance."""
+    value = real(near(plane, y, x))
+    a, b = real(near(plane, y, x - step)), real(near(plane, y, x + step))
+    excess = greater(value - greater(a, b), 0)
+    limit = greater(greater(a, b) * alpha + variance, 0) * DEVIATIONS**2
+    if least(limit - excess * excess) >= 0:
+        return value
+    above, below = y - step if y >= step else y + step, y + step if y + step < len(plane) else y - step
+    c, d = real(near(plane, above, x)), real(near(plane, below, x))
+    high, nearest, diagonal = greater(greater(a, b), greater(c, d)), (a + b + c + d) * 0.25, value * 0
+    for corner in range(4):
+        other = real(near(plane, above if corner & 2 else below, x + (corner & 1) * 2 * step - step))
+        high, diagonal = greater(high, other), diagonal + other * 0.25
+    height, chance = value - high, root(limit)
+    is_hot = lesser(height - chance - (high - nearest), height * SPILL + chance * 0.25 - abs(nearest - diagonal))
+    return if_above(is_hot, 0, nearest, value)

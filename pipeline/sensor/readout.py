@@ -1,0 +1,67 @@
+"""Keeps what is known of one camera's sensor, and reads its frames as light."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.kernels.compiler import f32
+from pipeline.kernels.lanes import RUN
+from pipeline.kernels.planes import Buffers, round_up
+from pipeline.options import Noise
+from pipeline.sensor.columns import Columns
+from pipeline.sensor.counts import NO_TABLE, Counts, Reading, light_table
+from pipeline.sensor.light import Light, as_words, halved, read_light
+from pipeline.sensor.model import Sensor, measure_sensor
+from pipeline.sensor.rows import has_stripes, stripes
+
+
+class Known(NamedTuple):
+    """What the caller tells of a sensor."""
+
+    black: float | None
+    noise: Noise | None
+
+
+class Readout:
+    """`like` is as in `measure_sensor`."""
+
+    def __init__(self, counts: Counts, known: Known, like: Sensor | None = None) -> None:
+        self._sensor, self._gain_db = measure_sensor(counts, *known, like=like), counts.gain_db
+        self._has_rows = has_stripes(counts, self._sensor)
+        self._step = 2 if counts.bayer else 1
+        is_raw = counts.linear and counts.pixels.ndim == 2 and min(counts.size) >= 4 * RUN
+        self._columns = Columns(counts.size[1], self._step) if is_raw else None
+        self._no_offsets = np.zeros(round_up(counts.pixels[0].size, RUN) + 3 * RUN, f32)
+
+    def sensor(self, counts: Counts) -> Sensor:
+        """At the gain of that frame."""
+        if counts.gain_db is None or self._gain_db is None or counts.gain_db == self._gain_db:
+            return self._sensor
+        return self._sensor.amplified(10 ** (min(max(counts.gain_db - self._gain_db, -60), 60) / 20))
+
+    def observe(self, counts: Counts, buffers: Buffers) -> None:
+        """Learns the fixed pattern."""
+        if self._columns:
+            self._columns.observe(as_words(counts.pixels, buffers, "words"), counts.top, self.sensor(counts))
+
+    def read(self, counts: Counts, halvings: int, buffers: Buffers) -> Light:
+        """Halved `halvings` times. A mosaic that is not halved is demosaiced."""
+        sensor, pixels, top = self.sensor(counts), counts.pixels, counts.top
+        if pixels.ndim == 3:
+            if counts.linear and halvings and top == 255:  # in the dark, rounding the means would show
+                pixels, top = pixels * np.uint16(257), 65535
+            pixels = halved(pixels, halvings)
+        words = as_words(pixels, buffers, "words")
+        rows = stripes(words, top, sensor, self._step * self._has_rows)
+        table, unit = (NO_TABLE, 1 / top) if counts.linear else (light_table(top), 1.0)
+        # A camera that encodes or demosaics its frames has spread its hot pixels, or mended them.
+        alpha, variance = sensor.noise.alpha * top + 1e-9, sensor.noise.variance * top**2
+        noise = (alpha, variance - alpha * sensor.mean_black * top) if pixels.ndim == 2 else (0.0, 0.0)
+        reading = Reading(table, unit, rows, self._columns.offsets if self._columns else self._no_offsets, noise)
+        light = read_light(counts, words, reading, max(halvings, bool(counts.bayer)), buffers)
+        return light if halvings or not counts.bayer else light.demosaiced(buffers)
+
+    def renew(self, counts: Counts, mean: Light, known: Known, like: Sensor | None, share: float) -> None:
+        found = measure_sensor(counts, *known, mean=mean, like=like)
+        self._sensor, self._gain_db = self.sensor(counts).towards(found, share), counts.gain_db
+        self._has_rows = has_stripes(counts, self._sensor)

@@ -1,0 +1,57 @@
+"""Small grey copies of a camera's light, in which its motion is sought."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from pipeline.kernels.access import load, load_2, store
+from pipeline.kernels.compiler import Plane, Stack, Work, f32
+from pipeline.kernels.lanes import PATCH, RUN, deal_2, lesser, run_of
+from pipeline.kernels.planes import Buffers, round_up
+from pipeline.kernels.pool import shared_kernel
+from pipeline.kernels.sharing import share
+from pipeline.sensor.light import Light
+
+_MOST_PIXELS = 1.3e5
+_LEAST_SIDE = 4 * PATCH
+
+
+class Thumbnails(NamedTuple):
+    planes: list[np.ndarray]  # each is half the one before, and all have a mean of about 1
+    halvings: int  # from the frame's pixels to the first one's
+
+
+def thumbnails(light: Light, black: float, noise: float, buffers: Buffers) -> Thumbnails:
+    """`noise` keeps the scale of a black frame finite. A tiny frame gets no planes."""
+    times = max(math.ceil(math.log(math.prod(light.size) / _MOST_PIXELS, 4)), 0)
+    (height, width), wide = (side >> times for side in light.size), light.planes.shape[2]
+    if min(height, width) < _LEAST_SIDE:
+        return Thumbnails([], light.halvings + times)
+    sums = buffers("thumbnail", (height, round_up(width, RUN)))
+    _shrink(height, light.planes, times, sums, scratch=(1, round_up(wide, 2 * RUN << times)))
+    each = 1 / (len(light.planes) << 2 * times)
+    scale = 1 / (max(cv2.mean(sums[:, :width])[0] * each - black, 0) + noise)
+    planes = [cv2.addWeighted(sums[:, :width], each * scale, sums[:, :width], 0, -black * scale)]
+    while len(planes) < 4 and min(height := height // 2, width := width // 2) >= _LEAST_SIDE:
+        planes.append(cv2.resize(planes[-1][: 2 * height, : 2 * width], (width, height), interpolation=cv2.INTER_AREA))
+    return Thumbnails(planes, light.halvings + times)
+
+
+@shared_kernel
+def _shrink(work: Work, line: Plane, planes: Stack, times: int, sums: Plane) -> None:
+    """The sum over all planes, and over squares of 2**times pixels."""
+    for y in share(work):
+        for x in range(0, line.shape[1], RUN):
+            column, left = run_of(f32(0)), lesser(x, planes.shape[2] - RUN)
+            for plane in range(len(planes)):
+                for row in range(y << times, y + 1 << times):
+                    column += load(planes, plane, row, left)
+            store(column, line, 0, x)
+        for step in range(times):
+            for x in range(0, line.shape[1] >> step + 1, RUN):
+                even, odd = deal_2(load_2(line, 0, 2 * x))
+                store(even + odd, line, 0, x)
+        for x in range(0, sums.shape[1], RUN):
+            store(load(line, 0, x), sums, y, x)
