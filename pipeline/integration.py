@@ -17,7 +17,7 @@ from pipeline.temporal.motion import Motion
 
 MOST_FRAMES = 256.0
 _USUAL_INTERVAL_S = 1 / 30
-_STEADY_LIGHT = 0.01
+_STEADY_LIGHT, _LONG_MEAN = 0.01, 8
 
 
 class Gathered(NamedTuple):
@@ -104,13 +104,16 @@ class Integrator:
         self, pair: Pair, frames: tuple[Exposed, Exposed], overlap: Overlap, most: float, options: Options
     ) -> Gathered:
         is_first, futures = not self._past.means, self._futures.popleft() if self._futures else None
+        was_long = not is_first and self._past.means[0].usual_count > _LONG_MEAN
         self._past.add(frames, overlap)
         mono, color = self._past.means
         lights = mono.light, color.light
         if futures:
             lights = merged(mono, futures[0], frames[0].light), merged(color, futures[1], frames[1].light)
-            for side in (1, 0) * is_first:  # black shows better in the mean
-                self.renew(side, pair, lights[side], options, 1)
+        # Black shows better in a mean, and a scene of another brightness shows more of the noise.
+        if (is_first and futures) or (was_long and not mono.has_past):
+            for side in (1, 0):
+                self.renew(side, pair, lights[side], options, 1 if is_first else 0.8)
         noises = [future.noise for future in futures] if futures and is_first else [mono.noise, color.noise]
         first, second = (self._readouts[side].sensor(pair[side]).noisier(noises[side].hidden) for side in range(2))
         # A past that was dropped tells nothing of how the light has changed.

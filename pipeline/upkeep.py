@@ -127,6 +127,8 @@ class Upkeep:
         self.tracker.watch(lesson.views.with_mono(lesson.guide.planes), self.gauges.pixel, afresh=False)
 
     def _renew_photometry(self, lesson: Lesson) -> None:
+        if self.tracker.is_blind:
+            return
         if self.tracker.matched:
             samples = self.gauges.samples(lesson.patches(), lesson.views.scale)
             self.meter.aim_photometry(samples, lesson.options, lesson.share)
@@ -136,8 +138,10 @@ class Upkeep:
     def _realign(self, lesson: Lesson) -> bool:
         """Returns whether the alignment has moved."""
         found, level = lesson.found, lesson.found.warp.level
+        if self.tracker.is_blind or not self.tracker.matched:
+            return False
         errors = cross_errors(found.mono, *found.canvas, found.matches, level)
-        return self.tracker.matched and self.tracker.correct(errors, level, share=max(lesson.share, 0.9))
+        return self.tracker.correct(errors, level, share=max(lesson.share, 0.9))
 
     def _renew_color_noise(self, lesson: Lesson) -> None:
         is_told = bool(lesson.options.color_noise) and lesson.views.scale.color.is_encoded

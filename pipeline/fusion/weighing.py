@@ -62,7 +62,7 @@ def _weigh(
             level, gap = load(mono, y, x), load(colors, 0, y, x)
             u, v, luma = load(colors, 1, y, x), load(colors, 2, y, x), level + gap
             mono_clips = clamp(level * (steep / mono_ceiling) - (steep - f32(1.3)), 0, 1)
-            color_holds = clamp(steep - luma * (steep / color_ceiling), doubt, 1)
+            color_holds = clamp(steep - luma * (steep / color_ceiling), doubt * (1 - mono_clips), 1)
             r, g, b = channel_levels(luma, u, v, response)
             is_lamp = clamp(greater(greater(r, g), b) * (steep / color_ceiling) - (steep - f32(1.3)), 0, 1) * mono_clips
             say = if_above(gap, 0, greater(mono_clips, disagreement), color_holds * greater(is_lamp, disagreement))

@@ -59,6 +59,11 @@ class Tracker:
         return self._options.direction or sides[self._median >= 0]
 
     @property
+    def is_blind(self) -> bool:
+        """In darkness or fog, or before a blank wall. What is known of the rig then stands, since matches are chance."""
+        return self.is_proven and self.survey is not None and not (self.survey.is_clear or self.survey.is_telling)
+
+    @property
     def drift_px(self) -> float:
         """Beyond what the shake between free-running cameras explains."""
         return max(self.alignment.distance_px(self._reference) - self._shake, 0) if self._reference else 0.0
@@ -105,7 +110,7 @@ class Tracker:
 
     def note_offset(self, offset: float) -> None:
         """One frame's offset across the rows, in mono pixels. What stays is a knock, and what changes is shake."""
-        self._offsets = [*self._offsets[-7:], offset]
+        self._offsets = [*self._offsets[-7:], 0.0 if self.is_blind else offset]
         steps = sorted(abs(a - b) for a, b in zip(self._offsets, self._offsets[1:], strict=False))
         self._shake = max(self._shake * _SHAKE_MEMORY, steps[-2] if len(steps) > 1 else 0)
 

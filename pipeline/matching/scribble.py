@@ -65,10 +65,8 @@ def scribble(
     unlike, response = photometry.disagreement, photometry.response
     most_gain = math.exp(unlike * (OWN_GAIN[0] + OWN_GAIN[1] * photometry.scatter))
     # Noise in G, say, moves both luma and v. Where the mono frame tells the true luma, that part can be taken out.
-    red, green, blue = (
-        response * ((1 - unlike) * noise**2 / (noise**2 + MISMATCH_LEVELS**2) / (response @ response))
-    ).tolist()
-    lean = (red - blue) * U_AXIS, (red - 2 * green + blue) * V_AXIS, LEAN_LIMIT * noise
+    red, green, blue = (response * ((1 - unlike) / (response @ response))).tolist()
+    lean = (red - blue) * U_AXIS, (red - 2 * green + blue) * V_AXIS, noise
     # A patch's mean is blind within its own noise of black, and its mono is lit at LIT times that light.
     black = scale.level(0)
     blind = scale.blind_light(noise) + 2 * black * noise * BLIND_DEVIATIONS / PATCH
@@ -185,9 +183,11 @@ def _vote(
                 each = 1 / (votes + 1e-12)
                 gap = load(sums, 0, y - top + PATCH, x) * each
                 store(gap, scribbles, 0, y, x)
-                limit = root(load_tiles(by_place, y // TILE, x // TILE)) * lean[2]
+                variance = load_tiles(by_place, y // TILE, x // TILE) * (lean[2] * lean[2])
+                limit = root(variance) * LEAN_LIMIT
+                noisy = clamp(gap, 0 - limit, limit) * variance / (variance + MISMATCH_LEVELS**2)
                 for axis in range(2):
                     chroma = load(sums, 1 + axis, y - top + PATCH, x) * each
-                    store(chroma - clamp(gap, 0 - limit, limit) * lean[axis], scribbles, 1 + axis, y, x)
+                    store(chroma - noisy * lean[axis], scribbles, 1 + axis, y, x)
                 fit = votes * votes * f32(cell * cell * cell * cell)
                 store(fit / (fit + HALF_TRUST_FIT**2), scribbles, 3, y, x)

@@ -85,7 +85,7 @@ def read_row(
         if len(table):
             value = look_up(table, near(counts, y, x))
         else:
-            value = cooled(counts, y, x, step, noise[0], noise[1]) if noise[0] else real(near(counts, y, x))
+            value = cooled(counts, y, x, step, noise[0], noise[1], f32(0)) if noise[0] else real(near(counts, y, x))
         store((value - offset - load(columns, x)) * unit, line, 0, x)
     for x in range(counts.shape[1], line.shape[1]):
         line[0, x] = line[0, x - step]

@@ -9,12 +9,21 @@ from pipeline.kernels.compiler import formula
 from pipeline.kernels.lanes import greater, if_above, least, lesser, root
 
 DEVIATIONS = 6.0  # of the noise, above the brightest neighbour
-SPILL = 0.03  # of its height: the least by which a lens leaves the nearest pixels brighter than the diagonal ones
+SPILL = 0.04  # of its height: the least by which a lens brightens the nearest pixels
 
 
 @formula
-def cooled(plane: np.ndarray, y: int, x: int, step: int, alpha: Any, variance: Any) -> Any:
-    """A run of pixels, of which like ones are `step` apart. A value v has the variance alpha v + variance."""
+def cross_mean(plane: np.ndarray, y: int, x: int, step: int) -> Any:
+    sides = real(near(plane, y, x - step)) + real(near(plane, y, x + step))
+    return (sides + real(near(plane, y - step, x)) + real(near(plane, y + step, x))) * 0.25
+
+
+@formula
+def cooled(plane: np.ndarray, y: int, x: int, step: int, alpha: Any, variance: Any, spill: Any) -> Any:
+    """A run of pixels, of which like ones are `step` apart. A value v has the variance alpha v + variance.
+
+    `spill` is what other planes show of the light beside each pixel.
+    """
     value = real(near(plane, y, x))
     a, b = real(near(plane, y, x - step)), real(near(plane, y, x + step))
     excess = greater(value - greater(a, b), 0)
@@ -27,6 +36,9 @@ def cooled(plane: np.ndarray, y: int, x: int, step: int, alpha: Any, variance: A
     for corner in range(4):
         other = real(near(plane, above if corner & 2 else below, x + (corner & 1) * 2 * step - step))
         high, diagonal = greater(high, other), diagonal + other * 0.25
+    beside = nearest - diagonal
+    if step > 1 and 0 < y < len(plane) - 1:  # in a mosaic, the nearest have other colours
+        beside = cross_mean(plane, y, x, step - 1) - cross_mean(plane, y, x, step + 1)
     height, chance = value - high, root(limit)
-    is_hot = lesser(height - chance - (high - nearest), height * SPILL + chance * 0.25 - abs(nearest - diagonal))
+    is_hot = lesser(height - chance - (high - nearest), height * SPILL + chance * 0.12 - greater(beside, spill))
     return if_above(is_hot, 0, nearest, value)

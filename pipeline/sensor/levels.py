@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.kernels.access import load, load_tiles, look_up, near, store, whole
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
-from pipeline.kernels.lanes import RUN, clamp, greater, lesser, root, weave
+from pipeline.kernels.lanes import RUN, clamp, greater, lesser, root, run_of, weave
 from pipeline.kernels.planes import TILE, Buffers, canvas_shape, round_up
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
@@ -16,7 +16,7 @@ from pipeline.options import Triple
 from pipeline.sensor.counts import NO_TABLE
 from pipeline.sensor.curves import U_AXIS, V_AXIS, to_level
 from pipeline.sensor.highlights import fullness, mend_highlights
-from pipeline.sensor.hot_pixels import cooled
+from pipeline.sensor.hot_pixels import cooled, cross_mean
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
 from pipeline.sensor.mosaic import centre_sites
@@ -116,7 +116,11 @@ def _mono_levels(
     for y in share(work):
         for x in range(0, levels.shape[1], RUN):
             each = 1 / load_tiles(frames, y // TILE, x // TILE)
-            value = cooled(light, y, x, np.intp(1), each * noise[0], each * noise[1]) if noise[0] else load(light, y, x)
+            value = (
+                cooled(light, y, x, np.intp(1), each * noise[0], each * noise[1], f32(0))
+                if noise[0]
+                else load(light, y, x)
+            )
             value -= black
             if len(curve):
                 value = look_up(curve, whole(root(clamp(value, 0, 1)) * (len(curve) - 1) + 0.5, _WORDS))
@@ -126,10 +130,14 @@ def _mono_levels(
 @shared_kernel
 def _cool(work: Work, sites: Stack, frames: Plane, noise: tuple[float, float], cool: Stack) -> None:
     for y in share(work):
-        for site in range(len(sites)):
-            for x in range(0, sites.shape[2], RUN):
-                each = 1 / load_tiles(frames, y // TILE, x // TILE)
-                store(cooled(sites[site], y, x, np.intp(1), each * noise[0], each * noise[1]), cool, site, y, x)
+        for x in range(0, sites.shape[2], RUN):
+            each, heights = 1 / load_tiles(frames, y // TILE, x // TILE), run_of(f32(0))
+            for site in range(len(sites)):
+                store(load(sites, site, y, x) - cross_mean(sites[site], y, x, np.intp(1)), cool, site, y, x)
+                heights += load(cool, site, y, x)
+            for site in range(len(sites)):
+                spill = (heights - load(cool, site, y, x)) * 0.5
+                store(cooled(sites[site], y, x, np.intp(1), each * noise[0], each * noise[1], spill), cool, site, y, x)
 
 
 @shared_kernel

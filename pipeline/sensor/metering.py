@@ -18,6 +18,7 @@ from pipeline.sensor.scale import Scale
 _BLOCKS = 16  # each way, in a glance
 _ORDINARY = 0.2  # mean working light
 _BALANCE_STEP, _PHOTOMETRY_STEP = 0.02, 0.15  # of the way to a new estimate, in each frame
+_EXPOSURE_STEP = 1.08  # a jump in the ratio of light that is not the scene's doing
 _SAME_SCENE = 0.6  # the least correlation between the glances at consecutive frames
 TOE_PER_NOISE = 2.2  # in the read noise of the colour camera's mean
 _MOST_TOE = 2.0
@@ -46,6 +47,7 @@ class Meter:
         self.scale = Scale(*sensors, Photometry(), 1.0, LEAST_TOE, np.ones(3))
         self._glance, self._frames = Glance(*(light.blocks(_BLOCKS) for light in lights)), [1.0, 1.0]
         self._wanted, self._wanted_balance = self.scale.photometry, self.scale.balance
+        self._lag = 1.0  # of λ, behind the ratio of light
 
     @property
     def typical_level(self) -> float:
@@ -90,7 +92,10 @@ class Meter:
         if steps and not is_cut:
             self._multiply(gain=steps[0] / steps[1], pivot=steps[0])
         else:
-            self._multiply(gain=self._light_ratio(self._glance) / self._light_ratio(before))
+            self._lag *= self._light_ratio(self._glance) / self._light_ratio(before)
+            step = self._lag if max(self._lag, 1 / self._lag) > _EXPOSURE_STEP else self._lag**_PHOTOMETRY_STEP
+            self._lag /= step
+            self._multiply(gain=step)
         self._rebalance(_BALANCE_STEP if options.white_balance == "auto" else 1)
         self.scale = replace(self.scale, photometry=self.scale.photometry.towards(self._wanted, _PHOTOMETRY_STEP))
         self._rescale(options)

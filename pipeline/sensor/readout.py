@@ -30,7 +30,7 @@ class Readout:
         self._has_rows = has_stripes(counts, self._sensor)
         self._step = 2 if counts.bayer else 1
         is_raw = counts.linear and counts.pixels.ndim == 2 and min(counts.size) >= 4 * RUN
-        self._columns = Columns(counts.size[1], self._step) if is_raw else None
+        self._columns = Columns(counts.size[1], counts.bayer) if is_raw else None
         self._no_offsets = np.zeros(round_up(counts.pixels[0].size, RUN) + 3 * RUN, f32)
 
     def sensor(self, counts: Counts) -> Sensor:

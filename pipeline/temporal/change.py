@@ -46,7 +46,7 @@ def compare(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each tile, the frame's noise variance, and the evidence of a change: 1 is as much as chance gives.
 
-    `prediction` has each plane's gain, black and white. `variances` is tabled over the root of light, and is `coarse`
+    `prediction` has each plane's gain, black, and the light from which it clips. `variances` is tabled over the root of light, and is `coarse`
     times as large for sums of pixels. `slack` is the share of a tile's own contrast that motion may leave as error.
     `tiles` is the past's variance and each plane's summed difference, and is brought up to date.
     """
@@ -88,7 +88,8 @@ def _deviations() -> list[float]:
 @formula
 def predicted(past: np.ndarray, prediction: np.ndarray, plane: int, y: int, x: int) -> np.ndarray:
     gain, black, white = prediction[plane, 0], prediction[plane, 1], prediction[plane, 2]
-    return lesser((load(past, plane, y, x) - black) * gain + black, white)
+    light = load(past, plane, y, x)  # what has clipped may stay so in less light
+    return if_above(light, white, light, lesser((light - black) * gain + black, 1))
 
 
 @formula

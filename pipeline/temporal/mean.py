@@ -51,7 +51,7 @@ class RunningMean:
         self, frame: Light, sensor: Sensor, vectors: np.ndarray | None, expected: float, most_frames: float
     ) -> None:
         """`vectors` say where each block was, and `expected` by what factor the light is thought to have changed."""
-        prediction = np.ones((len(frame.planes), 3), f32)
+        prediction = np.full((len(frame.planes), 3), 0.99 * sensor.white, f32)
         prediction[:, 0] = steps = light_steps(frame, self.light, vectors, sensor, expected)
         prediction[:, 1], self.step = sensor.black[frame.channels], float(steps.sum()) / len(steps)
         planes, tiles, buffers = self.light.planes, self._tiles, self._buffers
@@ -62,7 +62,7 @@ class RunningMean:
                 carry(planes, vectors, frame.size, moved[0]),
                 carry_tiles(tiles, vectors, frame.size, moved[1]),
             )
-        self._measure_noise(frame, planes, prediction, sensor)
+        self._measure_noise(frame, planes, prediction, sensor, is_lost=most_frames > 2 and not self.has_past)
         slack = 0.0 if vectors is None else ALIASING[len(planes) > 1]
         noise = sensor.variances * f32(self.noise.changing / frame.binned), self.noise.coarse, slack
         variance, change = compare(frame.planes, planes, frame.size, prediction, *noise, tiles, buffers)
@@ -95,10 +95,13 @@ class RunningMean:
         self.light = frame.averaged(planes, self.counts)
         return True
 
-    def _measure_noise(self, frame: Light, past: np.ndarray, prediction: np.ndarray, sensor: Sensor) -> None:
-        """Often at first, and whenever the light is another."""
+    def _measure_noise(
+        self, frame: Light, past: np.ndarray, prediction: np.ndarray, sensor: Sensor, *, is_lost: bool
+    ) -> None:
+        """Often at first, when the light is another, and while a wrong figure may be why the past `is_lost`."""
         count, self._count, self._drift = self._count, self._count + 1, self._drift * self.step
-        if not count & count - 1 or count % _MEASURED_EVERY == 0 or max(self._drift, 1 / self._drift) > _OTHER_SETTINGS:
+        is_due = not count & count - 1 or count % (4 if is_lost else _MEASURED_EVERY) == 0
+        if is_due or max(self._drift, 1 / self._drift) > _OTHER_SETTINGS:
             frames = max(self.usual_count, 1) / self.step
             self.noise, self._drift = measure_temporal_noise(frame, past, prediction, frames, sensor) or self.noise, 1.0
 

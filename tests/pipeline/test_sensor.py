@@ -11,11 +11,13 @@ from pipeline.kernels.planes import Buffers
 from pipeline.options import BAYER_ORDERS
 from pipeline.rendering.compose import Look, compose
 from pipeline.rendering.tone import Tone
+from pipeline.sensor.columns import Columns
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.interpolation import hidden_order
 from pipeline.sensor.levels import mono_levels
 from pipeline.sensor.model import measure_sensor
 from pipeline.sensor.photometry import Photometry
+from pipeline.sensor.readout import Known, Readout
 from pipeline.sensor.rows import stripes
 from tests.pipeline.planes import AXES, levels_of, plain_scale, read_plainly, seeds, to_levels
 from tests.scenes import mosaic, motorcycle, psnr, to_light
@@ -134,3 +136,31 @@ def test_row_noise_is_found_and_a_line_in_the_scene_is_not(step):
     found = stripes((clean.pixels + offsets[:, None]).astype("u2"), 4095, sensor, step)
     assert np.median(np.abs(found - offsets)) < 0.6 * np.median(np.abs(offsets))
     assert np.abs(stripes(clean.pixels, 4095, sensor, step)).max() < 0.02 * 80 * 8
+
+
+@pytest.mark.parametrize("bayer", [None, "RGGB"])
+def test_hot_pixels_go_and_stars_stay(bayer):
+    points, spots = np.zeros((200, 300)), np.s_[10::21, 10::21]
+    points[spots] = 1
+
+    def height(electrons):
+        counts = exposed(electrons + 4, 2)._replace(bayer=bayer)
+        planes = Readout(counts, Known(240 / 4095, None)).read(counts, bool(bayer), Buffers()).planes
+        light = planes[0] if bayer is None else planes.reshape(2, 2, *planes.shape[1:]).transpose(2, 0, 3, 1)
+        return ((light.reshape(-1, planes.shape[2] << bool(bayer))[:200, :300][spots] * 4095 - 240) / 8 - 4).mean()
+
+    stars = cv2.GaussianBlur(points, (5, 5), 0.5) * 150
+    assert height(stars) > 0.9 * stars.max()
+    assert height(points * stars.max()) < 0.1 * stars.max()
+
+
+@pytest.mark.parametrize("bayer", [None, "GRBG"])
+@pytest.mark.parametrize("strength", [0, 1])
+def test_column_offsets_are_found_and_upright_things_are_not(bayer, strength):
+    offsets = np.random.default_rng(1).normal(0, strength, 736)
+    scene = cv2.resize(to_light(motorcycle()[0]), None, fx=2, fy=2) * (15, 30, 18)
+    scene[:, 100:160:7] *= 2
+    counts = exposed((mosaic(scene, bayer) if bayer else scene[..., 1]), 2)
+    columns, sensor = Columns(736, bayer), measure_sensor(counts._replace(bayer=bayer), 240 / 4095, None)
+    columns.observe(np.rint(counts.pixels + 8 * offsets).astype("u2"), 4095, sensor)
+    assert (columns.offsets[:736] / 8 - offsets).std() <= 0.55 * strength

@@ -1,0 +1,143 @@
+"""Long takes in the dark, through the public API."""
+
+import cv2
+import numpy as np
+import pytest
+
+import duolux
+from tests.scenes import LUMINANCE, mosaic, motorcycle, psnr, save, to_bytes, to_light
+
+BLACK, BALANCE, PER_ELECTRON = 0.1, (2.0, 1.0, 1.5), 1 / 1000
+TOLD = {"linear": True, "bayer": "RGGB", "black_level": (BLACK, BLACK), "white_balance": BALANCE}
+LEFT, RIGHT = (to_light(view) for view in motorcycle())
+
+
+def shot(white, seed, left=LEFT, right=RIGHT, patterns=(0, 0)):
+    """Raw frames, where white gives a green pixel `white` electrons."""
+    random, lights = np.random.default_rng(seed), (3 * left.mean(axis=2), mosaic(right / BALANCE))
+    electrons = (random.poisson(light * white) + random.normal(0, 2, light.shape) for light in lights)
+    return [
+        np.rint(((own + fixed) * PER_ELECTRON + BLACK).clip(0, 1) * 65535).astype("u2")
+        for own, fixed in zip(electrons, patterns, strict=True)
+    ]
+
+
+def shown(result, truth=LEFT):
+    light = to_light(result / 257)
+    return to_bytes(light * np.median(truth @ LUMINANCE) / np.median(light @ LUMINANCE))
+
+
+def score(result, truth=LEFT, part=np.s_[:, :]):
+    return psnr(shown(result, truth)[part], to_bytes(truth)[part])
+
+
+def stream(shots, preset="live", **options):
+    restorer = duolux.Restorer(preset, **TOLD | options)
+    return [restorer.restore(*pair) for pair in shots]
+
+
+def still(pair):
+    return duolux.restore(*pair, "live", **TOLD)
+
+
+def test_at_two_electrons_a_still_scene_keeps_improving_and_equals_the_plain_mean():
+    shots = [shot(2, index) for index in range(100)]
+    results = stream(shots)
+    scores = [score(results[index]) for index in (5, 24, 99)]
+    assert scores[0] + 1 < scores[1] < scores[2] - 1
+    assert scores[2] > score(still(np.mean(shots, axis=0).round().astype("u2"))) - 0.5
+
+
+def test_memory_limits_the_past_by_the_frames_own_times():
+    def last(memory_s, interval_s):
+        restorer = duolux.Restorer(**TOLD, memory_s=memory_s)
+        return [restorer.restore(*shot(4, index), time_s=index * interval_s) for index in range(40)][-1]
+
+    whole, fast, slow = (score(last(*how)) for how in ((None, 1), (4, 0.01), (4, 1)))
+    assert whole == pytest.approx(fast, abs=0.05)
+    assert score(still(shot(4, 39))) + 1 < slow < whole - 1
+
+
+def test_at_nightfall_the_picture_keeps_its_brightness_and_its_quality():
+    results = stream(shot(40 * 0.95**index, index) for index in range(60))
+    levels = np.array([np.median(result) for result in results[8:]])
+    assert np.ptp(levels) < 0.06 * levels.mean()
+    assert np.abs(np.diff(levels)).max() < 0.015 * levels.mean()
+    assert score(results[-1]) > score(results[8]) - 0.3
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_either_cameras_automatic_exposure_leaves_the_picture_alone(side):
+    steady = stream(shot(30, index) for index in range(30))
+    dimmed = (shot(30 * 0.94 ** np.clip(index - 8, 0, 15), index) for index in range(30))
+    shots = (
+        [own[0], shot(30, index)[1]] if side == 0 else [shot(30, index)[0], own[1]] for index, own in enumerate(dimmed)
+    )
+    for wanted, found in list(zip(steady, stream(shots), strict=True))[8:]:
+        assert found.mean() == pytest.approx(wanted.mean(), rel=0.03)
+    assert score(found) > score(wanted) - 1
+
+
+def test_a_lamp_that_changes_only_its_colour_is_at_once_as_good_as_in_one_frame():
+    def lit(glow):
+        left, right = LEFT.copy(), RIGHT.copy()
+        left[10:50, 150:190] = right[10:50, 142:182] = glow
+        return left, right
+
+    green, red, lamp = lit((0.05, 0.7, 0.15)), lit((0.8, 0.06, 0.04)), np.s_[18:42, 158:182]
+    shots = [shot(12, index, *(green if index < 41 else red)) for index in range(43)]
+    assert score(stream(shots)[-1], red[0], lamp) > score(still(shots[-1]), red[0], lamp) - 0.5
+
+
+@pytest.mark.parametrize("gloom", ["darkness", "fog"])
+def test_a_matched_rig_stays_matched(gloom):
+    turn = cv2.getRotationMatrix2D((184, 124), 2, 1.05) + np.array([[0, 0, 0], [0, 0, 5]])
+    right, restorer = cv2.warpAffine(RIGHT, turn, (368, 248), borderMode=cv2.BORDER_REFLECT), duolux.Restorer(**TOLD)
+    before, *_ = (restorer.restore(*shot(100, index, LEFT, right)) for index in range(4))
+    hidden = (LEFT * 0, right * 0) if gloom == "darkness" else (LEFT * 0 + 0.3, right * 0 + 0.3)
+    for index in range(80):
+        restorer.restore(*shot(100, index, *hidden))
+        assert restorer.estimates.matched
+    assert restorer.estimates.drift_px < 1
+    assert score(restorer.restore(*shot(100, 0, LEFT, right))) > score(before) - 1
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("fault", ["columns", "warm pixels"])
+def test_a_fixed_pattern_in_either_sensor_goes_without_a_calibration(fault, side, monkeypatch):
+    random, patterns = np.random.default_rng(0), [0, 0]
+    is_warm = random.random(LEFT.shape[:2]) < 0.004
+    patterns[side] = (
+        random.normal(0, 0.7, 368) if fault == "columns" else is_warm * random.uniform(6, 15, is_warm.shape)
+    )
+    clean, faulty = (stream(shot(4, index, patterns=own) for index in range(64))[-1] for own in ((0, 0), patterns))
+    monkeypatch.setattr("pipeline.sensor.readout.Readout.observe", lambda *_: None)
+    monkeypatch.setattr("pipeline.sensor.levels._LONG_MEAN", np.inf)
+    untreated = stream(shot(4, index, patterns=patterns) for index in range(64))[-1]
+    left, whole = (np.square(shown(result).astype(float) - shown(clean)).mean() for result in (faulty, untreated))
+    assert left < whole / 2
+
+
+def test_from_files_the_first_frame_is_as_good_as_the_rest_every_time(tmp_path):
+    for index in range(40):
+        for role, frame in zip(("mono", "color"), shot(4, index), strict=True):
+            save(tmp_path / role / f"{index}.png", frame)
+
+    def replayed():
+        with duolux.open(tmp_path / "mono", tmp_path / "color", bits=16, **TOLD) as frames:
+            return [frame.rgb for frame in frames]
+
+    results = replayed()
+    scores = list(map(score, results))
+    assert len(scores) == 40
+    assert np.ptp(scores) < 0.6
+    assert scores[0] > score(still(shot(4, 0))) + 4
+    np.testing.assert_array_equal(results, replayed())
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"), [({"exposure": 3}, "exposure_us"), ({"gain_db": (1, 2, 3)}, "each camera")]
+)
+def test_settings_that_cannot_be_used_are_explained(settings, words):
+    with pytest.raises(duolux.RestoreError, match=words):
+        duolux.Restorer(**TOLD).restore(*shot(4, 0), **settings)
