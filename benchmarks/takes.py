@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import cv2
@@ -61,7 +62,7 @@ def eight_bits(shot: Shot, sensors: Sensors) -> Shot:
 def developed(shot: Shot, sensors: Sensors) -> Shot:
     """8-bit sRGB from each camera's own processor, with automatic exposure. It clips the noise below black."""
     black = sensors.black / sensors.top * 65535
-    rgb = (cv2.cvtColor(shot.color, cv2.COLOR_BayerRGGB2RGB) - np.float32(black)) * np.float32(sensors.balance)
+    rgb = (cv2.cvtColor(shot.color, cv2.COLOR_BayerRGGB2RGB) - np.float32(black)) * np.array(sensors.balance, "f4")
     lights = shot.mono - np.float32(black), cv2.transform(rgb, np.array(sensors.matrix))
     mono, color = (to_srgb(light * np.float32(0.15 / light.mean())) for light in lights)
     return replace(shot, mono=mono, color=color, options={})
@@ -92,7 +93,7 @@ def judged(results: Results, take: Take) -> tuple[float, float, float]:
 
 
 def _cell(scores: Iterable[tuple[float, float, float]]) -> str:
-    whole, part, grey = (float(np.mean(column)) for column in zip(*scores, strict=True))
+    whole, part, grey = (fmean(column) for column in zip(*scores, strict=True))
     return f"{whole:.1f}" + f" / {part:.1f}" * bool(part > 0) + f", {grey:.0f}% grey" * bool(grey)
 
 

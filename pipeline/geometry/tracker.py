@@ -60,7 +60,7 @@ class Tracker:
 
     @property
     def is_blind(self) -> bool:
-        """In darkness or fog, or before a blank wall. What is known of the rig then stands, since matches are chance."""
+        """In darkness or fog, or before a blank wall. Matches are then chance, and what is known stands."""
         return self.is_proven and self.survey is not None and not (self.survey.is_clear or self.survey.is_telling)
 
     @property

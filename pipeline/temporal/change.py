@@ -46,9 +46,9 @@ def compare(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each tile, the frame's noise variance, and the evidence of a change: 1 is as much as chance gives.
 
-    `prediction` has each plane's gain, black, and the light from which it clips. `variances` is tabled over the root of light, and is `coarse`
-    times as large for sums of pixels. `slack` is the share of a tile's own contrast that motion may leave as error.
-    `tiles` is the past's variance and each plane's summed difference, and is brought up to date.
+    `prediction` has each plane's gain, black, and the light from which it clips. `variances` is tabled over the root of
+    light, and is `coarse` times as large for sums of pixels. `slack` is the share of a tile's own contrast that motion
+    may leave as error. `tiles` is the past's variance and each plane's summed difference, and is brought up to date.
     """
     grid, count = tiles.shape[1:], len(frame)
     scores, noise, evidence = (

@@ -26,7 +26,9 @@ def used(monkeypatch, tmp_path):
     save(tmp_path / "color.png", pair.color.data)
     memories, restore = [], Restorer.restore
     monkeypatch.setattr(
-        Restorer, "restore", lambda self, *pair: memories.append(self.options.memory_s) or restore(self, *pair)
+        Restorer,
+        "restore",
+        lambda self, *pair, **known: memories.append(self.options.memory_s) or restore(self, *pair, **known),
     )
     return memories
 
