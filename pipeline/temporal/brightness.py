@@ -6,14 +6,14 @@ import numpy as np
 
 from pipeline.kernels.access import load_2
 from pipeline.kernels.compiler import Line, Stack, f32, formula, kernel
-from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, root, total
+from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, root, total
 from pipeline.kernels.samples import middle
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
 
 SURFACE_CHANGE = 0.08  # of a block's light: what motion changes in it
 ROW_NOISE = 0.03  # the share of a pixel's variance that its whole row may have in common
-_CHANCE = 6.0  # the χ² of a step that is half believed
+_CHANCE = (9.0, 36.0)  # the χ² of a step that is half believed: in all planes, and in one alone, which changes the hue
 _SAMPLES, _AREA = 320, 2 * RUN * PATCH
 _NOW, _BEFORE, _VARIANCE, _RATIO = range(4)  # what is kept of a block. The last also holds its weight
 _STILL = np.zeros((0, 0, 2), f32)
@@ -76,7 +76,7 @@ def _sample(
 
 
 @formula
-def _step(blocks: np.ndarray, plane: int, rows: float, expected: float) -> float:
+def _step(blocks: np.ndarray, plane: int, rows: float, expected: float, chance: float) -> float:
     """The ratio of two weighted sums, drawn towards `expected` as far as it is in doubt."""
     now = before = noise = weights = f32(0)
     for index in range(blocks.shape[2]):
@@ -91,9 +91,9 @@ def _step(blocks: np.ndarray, plane: int, rows: float, expected: float) -> float
             blocks[_RATIO, 0, index] * (blocks[_NOW, plane, index] - blocks[_BEFORE, plane, index] * (now / before))
         ) ** 2
     excess = now / before - expected
-    doubt = f32(_CHANCE) * (greater(noise, scatter) + rows * weights * weights) / (before * before)
-    ratio = excess * excess / (doubt + f32(1e-12))
-    return clamp(expected + excess * ratio * ratio / (ratio * ratio + f32(1)) / (doubt + f32(1)), 1 / 64, 64)
+    doubt = (greater(noise, scatter) + rows * weights * weights) / (before * before)
+    ratio = lesser(excess * excess / (doubt * chance + f32(1e-12)), 100) ** 2
+    return clamp(expected + excess * ratio * ratio / (ratio * ratio + f32(1)) / (doubt * chance + f32(1)), 1 / 64, 64)
 
 
 @kernel
@@ -111,6 +111,6 @@ def _fit(blocks: Stack, start: float, expected: float, frames: float, rows: floa
                 misfit += (blocks[_NOW, plane, index] - blocks[_BEFORE, plane, index] * steps[plane]) ** 2
             misfit /= f32(8) * (variance + (tolerance * light) ** 2)
             blocks[_RATIO, 0, index] = light / (variance + (f32(SURFACE_CHANGE) * light) ** 2) / (f32(1) + misfit) ** 2
-        common = _step(blocks, count, rows * f32(count * count), expected)
+        common = _step(blocks, count, rows * f32(count * count), expected, f32(_CHANCE[0]))
         for plane in range(count):
-            steps[plane] = _step(blocks, plane, rows, common) if count > 1 else common
+            steps[plane] = _step(blocks, plane, rows, common, f32(_CHANCE[1])) if count > 1 else common

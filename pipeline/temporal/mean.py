@@ -17,7 +17,7 @@ from pipeline.temporal.change import compare, predicted
 from pipeline.temporal.noise import TemporalNoise, measure_temporal_noise
 
 DISTRUST = 4.0  # in frames' worth of variance: what the past gains for the square of the evidence beyond chance
-ALIASING = (0.005, 0.15)  # the share of a tile's contrast that interpolation gets wrong, in mono and in colour
+ALIASING = (0.005, 0.15)  # the share of a tile's contrast that interpolation gets wrong, and in a mosaic's sites
 PLAIN_CHANGE = 1.5  # evidence that chance does not give
 _STRAY_TILES = (
     2e-4,
@@ -63,7 +63,7 @@ class RunningMean:
                 carry_tiles(tiles, vectors, frame.size, moved[1]),
             )
         self._measure_noise(frame, planes, prediction, sensor, is_lost=most_frames > 2 and not self.has_past)
-        slack = 0.0 if vectors is None else ALIASING[len(planes) > 1]
+        slack = 0.0 if vectors is None else ALIASING[bool(frame.bayer)]
         noise = sensor.variances * f32(self.noise.changing / frame.binned), self.noise.coarse, slack
         variance, change = compare(frame.planes, planes, frame.size, prediction, *noise, tiles, buffers)
         self.counts, frames = buffers("counts", change.shape), buffers("frames", change.shape)
