@@ -29,9 +29,9 @@ STILLS: dict[str, Suite] = {
     "black-untold": (100, lambda *given: [raw(*given, tells_black=False)]),
     "night": (30, lambda *given: [raw(*given)]),
 }
-CLIPS: dict[str, Suite] = {
-    "unsynchronized": (300, lambda *given: clip(*given, pan=3, shake=6)),
-    "night, panning": (30, lambda *given: clip(*given, pan=5)),
+CLIPS: dict[str, Suite] = {  # they pan by whole cells, or the mosaic of `alone` would blur as it is moved
+    "unsynchronized": (300, lambda *given: clip(*given, pan=4, shake=6)),
+    "night, panning": (30, lambda *given: clip(*given, pan=4)),
     "starlight": (6, clip),
 }
 

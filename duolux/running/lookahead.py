@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 
 MOST_AHEAD = 160  # pairs
-_MOST_BYTES = 520e6
+_MOST_BYTES = 440e6
 _PASSES = 5  # each pair is averaged backwards this often. With fewer, more of the means must be kept
 _MEAN_BYTES = 4.5  # for each pixel of a pair
 
