@@ -135,7 +135,7 @@ class Meter:
     def _light_ratio(self, glance: Glance) -> float:
         """λ without matching: the ratio of the frames' light over the ranks of brightness that neither clips."""
         scale, (mono, color) = self.scale, glance
-        luma = (color.reshape(-1, 3) - scale.color.black) @ (scale.balance / 3)
+        luma = (color.reshape(-1, 3) - scale.color.black) @ (scale.balance * scale.photometry.response)
         mono, luma, fullest = (np.sort(values, axis=None) for values in (mono, luma, color[..., 1]))
         count = max(int(((mono < STRAIGHT) & (fullest < STRAIGHT)).sum()), mono.size // 10)
         mono_light, color_light = mono[:count].mean() - scale.mono.black[0], luma[:count].mean()
