@@ -47,11 +47,16 @@ class Light(NamedTuple):
         step = max(self.size) // (24 * TILE) + 1
         return middle(tiles[: self.size[0] // TILE + 1 : step, : self.size[1] // TILE + 1 : step])
 
+    def pictures(self) -> list[np.ndarray]:
+        """One plane for each channel, without its margins."""
+        first = [self.channels.index(channel) for channel in range(min(len(self.planes), 3))]
+        return [self.planes[at, : self.size[0], : self.size[1]] for at in first]
+
     def blocks(self, count: int, white: float = 0.0) -> np.ndarray:
         """count x count x channels, each the mean of 16 pixels. Given `white`, more than 1 if any pixel reaches it."""
-        first = [self.channels.index(channel) for channel in range(min(len(self.planes), 3))]
-        pictures = self.planes[:, : self.size[0], : self.size[1]]
-        light = cv2.merge([cv2.resize(pictures[at], (4 * count,) * 2, interpolation=cv2.INTER_NEAREST) for at in first])
+        light = cv2.merge(
+            [cv2.resize(own, (4 * count,) * 2, interpolation=cv2.INTER_NEAREST) for own in self.pictures()]
+        )
         light = light + f32(32) * (light >= white) if white else light
         return cv2.resize(light, (count, count), interpolation=cv2.INTER_AREA)
 

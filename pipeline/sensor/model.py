@@ -8,7 +8,7 @@ from pipeline.kernels.compiler import f32
 from pipeline.kernels.patches import FREQUENCY
 from pipeline.kernels.samples import flattest_by_level, middle, patches_of, spectra_of
 from pipeline.options import Noise
-from pipeline.sensor.black import black_level
+from pipeline.sensor.black import Black, estimate_black
 from pipeline.sensor.clipping import clipped_noise
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.curves import decode, encode
@@ -40,6 +40,7 @@ class Sensor:
     variances: np.ndarray = field(default_factory=lambda: _variances(_SILENCE))  # of a pixel's light, at LIGHTS
     is_encoded: bool = False
     clipped: np.ndarray = field(default_factory=lambda: np.zeros(3))  # each channel's noise, where zero cuts it off
+    estimate: Black | None = None  # of black, where it is not given
 
     def variance_at(self, light: np.ndarray) -> np.ndarray:
         return self.variances[(np.sqrt(light.clip(0, 1)) * f32(len(LIGHTS) - 1) + f32(0.5)).astype(np.intp)]
@@ -76,17 +77,14 @@ class Sensor:
     def read_noise(self) -> float:
         return max(self.dark_variances.tolist()) ** 0.5
 
-    @property
-    def read_electrons(self) -> float | None:
-        return self.read_noise / self.noise.alpha if self.noise.alpha else None
-
     def towards(self, other: "Sensor", share: float) -> "Sensor":
-        """A scene can only raise the estimate of black, so a lower one is believed sooner."""
-        black = self.black + (other.black - self.black) * np.where(other.black < self.black, share, share**4)
+        if self.estimate and other.estimate and share < 1:
+            estimate = self.estimate.towards(other.estimate, share)
+            other = replace(other, black=np.full(len(self.black), estimate.level), estimate=estimate)
         noise = Noise(*(mine + (theirs - mine) * share for mine, theirs in zip(self.noise, other.noise, strict=True)))
         variances = self.variances + (other.variances - self.variances) * f32(share)
         clipped = self.clipped + (other.clipped - self.clipped) * share
-        return replace(other, black=black, noise=noise, variances=variances, clipped=clipped * (other.clipped > 0))
+        return replace(other, noise=noise, variances=variances, clipped=clipped * (other.clipped > 0))
 
 
 def _variances(noise: Noise) -> np.ndarray:
@@ -110,8 +108,7 @@ def measure_sensor(
 ) -> Sensor:
     """`black` and `noise` are what the caller knows. Black shows better in the `mean` of this camera's frames.
 
-    Without one it looks harder for the darkest patches. `like` is the colour sensor, whose weakest channel shows black
-    more surely than a mono frame does.
+    `like` is the colour sensor, which shows black more surely than a mono frame does.
     """
     channels = counts.channels()
     clipped = np.array([clipped_noise(counts.light(patches_of(own, own.shape, _SAMPLES))) for own in channels])
@@ -123,22 +120,22 @@ def measure_sensor(
         channels = [channel[::2, ::2] for channel in channels]
     samples = _SAMPLES * (4 if black is None and mean is None else 1)
     patches = [counts.light(patches_of(channel, channel.shape, samples)) for channel in channels]
-    spectra, frames = np.stack([spectra_of(own) for own in patches]), 1.0
+    spectra, frames, estimate = np.stack([spectra_of(own) for own in patches]), 1.0, None
     (alpha, floor), step = _noise_line(spectra.reshape(-1, 64)), _step(np.concatenate(patches))
-    white, is_told = _white_level(patches, spectra[..., 0] / 8), black is not None
+    white = _white_level(patches, spectra[..., 0] / 8)
     if black is None:
-        if mean:
-            planes = (mean.planes[mean.channels.index(channel)] for channel in range(len(channels)))
-            spectra = np.stack([spectra_of(patches_of(plane, mean.size, _SAMPLES)) for plane in planes])
-            frames = mean.usual_frames * mean.binned
-        black = black_level(spectra, alpha, floor, like.read_electrons if like else None, frames)
+        planes, frames = (
+            (mean.pictures(), mean.usual_frames * mean.binned) if mean else (list(map(counts.light, channels)), 1)
+        )
+        estimate = estimate_black(
+            planes, alpha, floor, frames, like.estimate.shadows if like and like.estimate else None
+        )
+        black = estimate.level
     noise = noise or Noise(alpha, max(floor + alpha * black, alpha**2 / 2, step**2 / 12))  # none reads with less
-    read_noise, light = noise.variance**0.5, max(middle(spectra[..., 0]) / 8 - black, 0)
-    doubt = (
-        TOLD_DOUBT * read_noise if is_told else min(DOUBT * (read_noise / frames**0.5 + light / 2), DOUBT * read_noise)
-    )
+    read_noise = noise.variance**0.5
+    doubt = read_noise * (TOLD_DOUBT if estimate is None else max(DOUBT / frames**0.5, TOLD_DOUBT))
     doubt += max(step - 2 * read_noise, 0) * _ROUNDING  # noise of less than a count does not dither the rounding away
-    return Sensor(np.full(len(channels), black), step, white, noise, doubt, _variances(noise), False, clipped)
+    return Sensor(np.full(len(channels), black), step, white, noise, doubt, _variances(noise), False, clipped, estimate)
 
 
 def _step(light: np.ndarray) -> float:

@@ -71,7 +71,7 @@ class Readout:
 
     def renew(self, counts: Counts, mean: Light, known: Known, like: Sensor | None, share: float) -> None:
         found = measure_sensor(counts, *known, mean=mean, like=like)
-        wanted = replace(self.sensor(counts), black=self._black).towards(found, share)
+        wanted = self.sensor(counts).towards(found, share)
         self._sensor = wanted if share == 1 else replace(wanted, black=self._sensor.black)
         self._black, self._gain_db = wanted.black, counts.gain_db
         self._has_rows = has_stripes(counts, self._sensor)

@@ -224,3 +224,13 @@ def test_it_does_not_matter_which_thread_takes_a_row_or_what_it_did_before(monke
 def test_settings_that_cannot_be_used_are_explained(settings, words):
     with pytest.raises(duolux.RestoreError, match=words):
         duolux.Restorer(**TOLD).restore(*shot(4, 0), **settings)
+
+
+def test_fog_does_not_raise_an_estimated_black_level():
+    restorer, foggy = (
+        duolux.Restorer("live", **TOLD | {"black_level": None}),
+        [0.1 * view + 0.2 for view in (LEFT, RIGHT)],
+    )
+    for seed in range(300):
+        restorer.restore(*shot(12, seed, *foggy * (seed >= 70)))
+    assert restorer.estimates.black_level[1] == pytest.approx(BLACK, abs=12 * 0.2 * PER_ELECTRON / 20)
