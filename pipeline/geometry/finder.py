@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.keypoints import correlate_views, fit_rows, match_features
-from pipeline.geometry.survey import Survey, Surveyor
+from pipeline.geometry.survey import Survey, Surveyor, sharp_level
 from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views
 
@@ -38,18 +38,24 @@ def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool,
             for axis in axes
             if (own := plain.turned() if axis else plain).distance_px(candidates[axes.index(axis)][1]) > 1
         ]
-    findings = [Finding(axis, own, surveyor.survey(views, own, axis, sigma)) for axis, own in candidates]
+
+    def surveyed(axis: bool, own: Alignment, level: int | None = None) -> Finding:
+        return Finding(
+            axis, own, surveyor.at_level(views, own, axis, sigma, sharp_level(own, sigma) if level is None else level)
+        )
+
+    findings = [surveyed(*candidate) for candidate in candidates]
     if max(found.survey.fit for found in findings) < _DOUBTFUL_FIT:
         more = (_proposals(views, every, sigma, **how) for how in ({"mirrored": True}, {"by_features": False}))
-        findings += [
-            Finding(axis, own, surveyor.survey(views, own, axis, sigma)) for each in more for axis, own in each.items()
-        ]
+        findings += [surveyed(*candidate) for each in more for candidate in each.items()]
+    level = max((found.survey for found in findings), key=lambda survey: survey.merit).best_level
+    findings = [found if found.survey.level == level else surveyed(*found[:2], level) for found in findings]
 
     def merit(index: int) -> float:
         found = findings[index]
         changes = (index >= len(axes)) + (found.stacked != stacked)
         is_possible = (found.survey.disparity and found.survey.is_telling) or not index
-        return found.survey.fit - margin(sigma) * changes if is_possible else -np.inf
+        return found.survey.merit - margin(sigma) * changes if is_possible else -np.inf
 
     return findings[max(range(len(findings)), key=merit)]
 

@@ -29,6 +29,7 @@ _LEAST_SHARE = 0.01  # of all sure cells, for a group of disparities
 _NEAR_MARGIN = 0.15  # of the range: near things are often thin, plain or half out of view, and so are missed
 _LEAST_REGION = 6  # cells; smaller islands of like disparity are taken for chance
 _LEAST_VIEW = 0.1  # of the mono frame; a smaller overlap can match by chance
+_CHANCE = 16.0  # over the root of the pixels: what a wrong alignment can gain in fit
 _FINE, _BROAD = (2, 8), (5, 15)  # the sides of the two means whose difference is a band of detail
 _UNRELATED_FIT, _UNRELATED_BROAD_FIT = 0.3, 0.45  # a little over what unrelated scenes reach
 _LEAST_DETAIL = 1.5  # levels
@@ -42,6 +43,14 @@ class Survey(NamedTuple):
     is_clear: bool  # whether either frame has broad shapes, and the noise would not hide them in the other
     disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
     median: float
+    pixels: int  # that both cameras see
+    level: int  # halvings of the mono frame. Anything fits better at a coarser one, so only like ones compare
+    best_level: int  # a coarser one, if it fits poorly and one frame seems blurred
+
+    @property
+    def merit(self) -> float:
+        """For choosing between alignments: the fewer pixels one has to explain, the better it fits by chance."""
+        return self.fit - _CHANCE / math.sqrt(self.pixels + 1)
 
     @property
     def is_telling(self) -> bool:
@@ -60,22 +69,15 @@ class Surveyor:
         self._warp: Warp | None = None
 
     def survey(self, views: Views, alignment: Alignment, stacked: bool, sigma: float, offset: float = 0.0) -> Survey:
-        """`sigma` is the noise of a colour pixel, in levels."""
-        side = max(alignment.size)
-        level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
-        while sigma / max(alignment.zoom * 2**level, 1) > _CLEAR_LEVELS and side >> level > _LEAST_SIDE:
-            level += 1
-        found, blur = self._survey(views, alignment, stacked, sigma, offset, level)
-        if (
-            coarser := min(math.ceil(math.log2(max(blur, 1))), math.floor(math.log2(side / _BLURRED_SIDE)) - level)
-        ) > 0:
-            found = self._survey(views, alignment, stacked, sigma, offset, level + coarser)[0]
+        """At the level that suits the pair. `sigma` is the noise of a colour pixel, in levels."""
+        found = self.at_level(views, alignment, stacked, sigma, sharp_level(alignment, sigma), offset)
+        if found.best_level > found.level:
+            found = self.at_level(views, alignment, stacked, sigma, found.best_level, offset)
         return found
 
-    def _survey(
-        self, views: Views, alignment: Alignment, stacked: bool, sigma: float, offset: float, level: int
-    ) -> tuple[Survey, float]:
-        """Also, where it fits poorly, the pixels by which one frame is more blurred than the other."""
+    def at_level(
+        self, views: Views, alignment: Alignment, stacked: bool, sigma: float, level: int, offset: float = 0.0
+    ) -> Survey:
         warp, side, noise = self._warp, max(alignment.size), sigma / max(alignment.zoom * 2**level, 1)
         if (
             warp is None
@@ -100,7 +102,7 @@ class Surveyor:
         is_sure = (relative < DISTINCT + min(0.02 * noise, 0.2)) & (matches.visible > 0.5) & (texture > _TEXTURE)
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
-        fit, broad_fit, detail = _fit(np.minimum(mono, likeness.ceiling), canvas, matches.shift, warp.size)
+        fit, broad_fit, detail, pixels = _fit(np.minimum(mono, likeness.ceiling), canvas, matches.shift, warp.size)
         is_clear = detail > max(_LEAST_DETAIL, _HIDDEN_DETAIL * noise)
         disparity = _range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level)
         octaves = (
@@ -108,7 +110,18 @@ class Surveyor:
             if fit < POOR_FIT
             else []
         )
-        return Survey(fit, broad_fit, is_clear, *disparity), max(own.blur_px for own in acuities(octaves))
+        blur_px = max(1, *(own.blur_px for own in acuities(octaves)))
+        coarser = min(level + math.ceil(math.log2(blur_px)), math.floor(math.log2(side / _BLURRED_SIDE)))
+        return Survey(fit, broad_fit, is_clear, *disparity, pixels, level, max(coarser, level))
+
+
+def sharp_level(alignment: Alignment, sigma: float) -> int:
+    """The level at which to survey frames that are not blurred."""
+    side = max(alignment.size)
+    level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
+    while sigma / max(alignment.zoom * 2**level, 1) > _CLEAR_LEVELS and side >> level > _LEAST_SIDE:
+        level += 1
+    return level
 
 
 def _range(found: np.ndarray, side: int, pixel: int) -> tuple[tuple[float, float] | None, float]:
@@ -123,7 +136,7 @@ def _range(found: np.ndarray, side: int, pixel: int) -> tuple[tuple[float, float
     return (float(least * pixel), float(most * pixel)), median * pixel
 
 
-def _fit(mono: np.ndarray, canvas: Canvas, shift: np.ndarray, size: tuple[int, int]) -> tuple[float, float, float]:
+def _fit(mono: np.ndarray, canvas: Canvas, shift: np.ndarray, size: tuple[int, int]) -> tuple[float, float, float, int]:
     y, x = np.indices(size, f32)
     x += cv2.resize(shift, mono.shape[::-1])[: size[0], : size[1]]
     first, stop, usual = canvas.seen[: size[0], :1], canvas.seen[: size[0], 1:], np.arange(size[1]) + middle(shift)
@@ -135,7 +148,7 @@ def _fit(mono: np.ndarray, canvas: Canvas, shift: np.ndarray, size: tuple[int, i
     fine, broad = (_correlation(planes, seen, *sides) for sides in (_FINE, _BROAD))
     detail = max(cv2.mean(np.abs(_band(plane, *_BROAD)))[0] for plane in (planes[0], canvas.planes[0, : size[0]]))
     overlap = min(float(seen.mean()) / _LEAST_VIEW, 1)
-    return fine * overlap, broad * overlap, detail
+    return fine * overlap, broad * overlap, detail, int(seen.sum())
 
 
 def _band(plane: np.ndarray, narrow: int, wide: int) -> np.ndarray:

@@ -107,8 +107,12 @@ class Tracker:
         is_new = finding.alignment.base is not self.alignment.base
         if later and is_new:
             self.watch(later, sigma, afresh=False)
-            finding = finding._replace(survey=Surveyor().survey(later, finding.alignment, finding.stacked, sigma))
-        if later and not (is_new and self.survey and finding.survey.fit > self.survey.fit + margin(sigma)):
+            present, found = (
+                Surveyor().at_level(later, own.alignment, own.stacked, sigma, finding.survey.level)
+                for own in (self, finding)
+            )
+            is_new, finding = found.merit > present.merit + margin(sigma), finding._replace(survey=found)
+        if later and not is_new:
             self._usual_fit = self.survey.fit if self.survey else 0.0
             return False
         if is_new and self.is_proven and finding.survey.fit < POOR_FIT:
