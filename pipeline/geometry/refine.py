@@ -15,6 +15,7 @@ _SAMPLES = 1200
 _LEAST_SAMPLES = 30
 _LEAST_CLARITY = 0.2
 _DAMPING = np.array([1e-4] * 3 + [0.002] * 3 + [0.002] * 4)  # holds the bend where the picture says nothing
+_CAUTION = 30.0  # per square pixel: holds it where a few scattered samples could throw it far out beyond them
 
 
 def cross_errors(mono: np.ndarray, color: np.ndarray, seen: np.ndarray, matches: Matches, level: int) -> np.ndarray:
@@ -34,9 +35,12 @@ def fit_bend(samples: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     bend[0] = middle(offset)
     for _ in range(4):
         error = offset - terms @ bend
-        weights = precision / (1 + (error / (3 * middle(np.abs(error)) + 0.02)) ** 2)
+        usual = middle(np.abs(error))
+        weights = precision / (1 + (error / (3 * usual + 0.02)) ** 2)
         weighted = terms.T * weights / weights.sum()
-        bend = np.linalg.solve(weighted @ terms + np.diag(_DAMPING), weighted @ offset)
+        bend = np.linalg.solve(
+            weighted @ terms + np.diag(_DAMPING + _CAUTION * usual**2 / len(samples)), weighted @ offset
+        )
     explained, scatter = (np.average(values**2, weights=weights) for values in (terms @ bend, offset - terms @ bend))
     return bend * (explained * len(samples) > CHANCE * scatter)
 

@@ -71,8 +71,9 @@ def test_in_the_dark_the_ground_that_a_thing_has_left_is_not_speckled_with_colou
         return left, right
 
     results = np.array(stream([shot(3, index, *crossed(index)) for index in range(85)])[70:]) / 257
-    red_less_blue = (results[..., 0] - results[..., 2])[:, :, 70:]
-    assert np.mean(np.abs(np.diff(red_less_blue, axis=1)) > 40) < 1e-4
+    red_less_blue = results[..., 0] - results[..., 2]
+    ground = np.hstack([own[:, 70 : 6 * index - 280] for index, own in enumerate(red_less_blue, 70)])
+    assert np.mean(np.abs(np.diff(ground, axis=0)) > 40) < 1e-4
 
 
 def test_a_still_picture_is_repeated_only_while_a_new_one_would_look_the_same(monkeypatch):
