@@ -18,6 +18,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
@@ -97,7 +98,7 @@ class Cache(NullCache):
     def load_overload(self, signature: tuple, context: Any) -> Any:
         if not (code := self.code(signature)):
             return None
-        context.refresh()
+        rtsys.initialize(context)  # all that compiled code needs. Numba would load its whole compiler, and SciPy
         return CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: tuple, compiled: Any) -> None:

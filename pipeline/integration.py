@@ -38,6 +38,7 @@ class Gathered(NamedTuple):
     steady_frames: float = 0.0  # in the colour camera's mean since it last saw a change; none if either just has
     most_frames: float = 1.0  # that the past may be kept for
     still_gain: float | None = None  # this frame's share in the mono camera's mean, if nothing at all has moved in it
+    spare: np.ndarray | None = None  # the mono frame's plane, which its mean no longer needs
 
 
 class Artefacts(NamedTuple):
@@ -72,7 +73,7 @@ class Integrator:
         color = Readout(pair.color, _known(options, 1))
         self._inspect(pair, like := color.sensor(pair.color))
         self._readouts = Readout(self._cleaned(pair).mono, _known(options, 0), like), color
-        self._buffers = Buffers(), Buffers()
+        self._buffers, self._halvings = [Buffers(), Buffers()], 0
         self._past, self._futures = Averager(), deque[list[Future]]()
         self._time_s: float | None = None
         self._changed = 0  # the count when the colour camera last saw something change
@@ -132,6 +133,8 @@ class Integrator:
             light = readout.read(counts, side * plan.halvings, self._buffers[side])
             return Exposed(light, readout.sensor(counts), counts.exposure, min(most_frames, plan.useful_frames[side]))
 
+        if plan.halvings != self._halvings:  # frees the planes of the size before
+            self._buffers[1], self._halvings = Buffers(), plan.halvings
         mono, color, bands = exposed(0), exposed(1), self.artefacts.bands
         is_changing = any(mean.is_changing for mean in self._past.means)
         if bands or self._count < 2 or self._count % _BANDS_EVERY[is_changing] == 0:
@@ -162,4 +165,6 @@ class Integrator:
         self._changed = self._count if color.is_changing else self._changed
         is_steady = not any(mean.is_changing or abs(mean.step - 1) > _STEADY_LIGHT for mean in (mono, color))
         counts = min(color.usual_count, self._count - self._changed + 1) * is_steady, most if color.has_past else 1
-        return Gathered(lights, (first, second), steps, self._past.motion, *counts, mono.still_gain)
+        return Gathered(
+            lights, (first, second), steps, self._past.motion, *counts, mono.still_gain, frames[0].light.planes[0]
+        )

@@ -59,16 +59,6 @@ class Upkeep:
         self._surveyed = self._taught = 0  # the count at the last survey, and at the last turn
         self._is_poor, self._least_doubt = False, 1.0
         self._useful_frames = np.inf, np.inf
-        self._schedule: Sequence[Callable[[Lesson], object]] = (
-            self._renew_survey,
-            self._renew_photometry,
-            self._realign,
-            self._renew_color_noise,
-            self._renew_artefacts,
-            lambda lesson: self._integrator.renew(1, self._pair, lesson.views.color_light, lesson.options, SHARE),
-            lambda lesson: self._integrator.renew(0, self._pair, lesson.views.mono_light, lesson.options, SHARE),
-            lambda lesson: self.meter.aim_balance(self._balance(lesson.options)),
-        )
 
     @property
     def wants_match(self) -> bool:
@@ -139,7 +129,7 @@ class Upkeep:
             self._renew_color_noise(Lesson(views, guide, found, options, 1))
         elif self._is_due(1):
             self._turns, self._taught = self._turns + 1, self._count
-            self._schedule[self._turns % len(self._schedule)](Lesson(views, guide, found, options, SHARE))
+            self._SCHEDULE[self._turns % len(self._SCHEDULE)](self, Lesson(views, guide, found, options, SHARE))
         doubt = 1 - float(found.scribbles[3, ::4, ::4].mean())
         is_surprise = doubt > 1.1 * self._least_doubt + SURPRISE and not self.gathered.steady_frames
         if is_surprise and self._count > self._surveyed + 1:
@@ -164,7 +154,7 @@ class Upkeep:
     def _is_due(self, patience: int) -> bool:
         """Whether the schedule's next turn is."""
         is_hurried = self._age <= 2 * ROUND and self.gauges.single > DARK_LEVELS and self.gathered.motion
-        return bool(is_hurried) or self._count >= self._taught + patience * ROUND // len(self._schedule)
+        return bool(is_hurried) or self._count >= self._taught + patience * ROUND // len(self._SCHEDULE)
 
     def _renew_survey(self, lesson: Lesson) -> None:
         self._surveyed = self._count
@@ -198,13 +188,34 @@ class Upkeep:
             self.gauges.renew_grain(lesson.views, patches, lesson.found, lesson.options, lesson.share)
         self.gauges.renew_colors(lesson.views, patches, lesson.found.warp, is_told, lesson.share)
 
+    def _renew_color_sensor(self, lesson: Lesson) -> None:
+        self._integrator.renew(1, self._pair, lesson.views.color_light, lesson.options, SHARE)
+
+    def _renew_mono_sensor(self, lesson: Lesson) -> None:
+        self._integrator.renew(0, self._pair, lesson.views.mono_light, lesson.options, SHARE)
+
+    def _renew_balance(self, lesson: Lesson) -> None:
+        self.meter.aim_balance(self._balance(lesson.options))
+
+    _SCHEDULE = (
+        _renew_survey,
+        _renew_photometry,
+        _realign,
+        _renew_color_noise,
+        _renew_artefacts,
+        _renew_color_sensor,
+        _renew_mono_sensor,
+        _renew_balance,
+    )
+
     def _balance(self, options: Options) -> np.ndarray:
         return white_balance(self.gathered.lights[1], self.gathered.sensors[1], options)
 
     def _views(self, *, is_settled: bool = False) -> Views:
         """On the present scale, for which the gauges are set too."""
         gauges, scale = self.gauges, self.meter.scale
-        views = Views(self.gathered.lights, self._pair.color.size, self.artefacts.area, scale, self._buffers)
+        lights, spare = self.gathered.lights, self.gathered.spare
+        views = Views(lights, self._pair.color.size, self.artefacts.area, scale, self._buffers, spare)
         if is_settled:
             gauges.follow_counts(views)
             return views

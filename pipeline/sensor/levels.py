@@ -47,8 +47,9 @@ class ColorLevels(NamedTuple):
         return list(cv2.split(self.picture(shape))[:3])
 
 
-def mono_levels(light: Light, scale: Scale, buffers: Buffers) -> np.ndarray:
-    sensor, gain, levels = scale.mono, scale.mono_gain, buffers("mono levels", light.planes.shape[1:])
+def mono_levels(light: Light, scale: Scale, levels: np.ndarray) -> np.ndarray:
+    """Fills `levels`, which has the shape of the light's plane."""
+    sensor, gain = scale.mono, scale.mono_gain
     lift = float(scale.lift(sensor.noise.alpha * gain, sensor.dark_variances[0] * gain**2))
     curve = _power_table(scale.photometry.gamma)
     noise = _noise_line(sensor, 1) if light.usual_frames > _LONG_MEAN else (0.0, 0.0)

@@ -14,19 +14,28 @@ class Views:
     """Each is made once, when it is first wanted, and is valid until `buffers` is used for another pair."""
 
     def __init__(
-        self, lights: tuple[Light, Light], color_size: tuple[int, int], area: np.ndarray, scale: Scale, buffers: Buffers
+        self,
+        lights: tuple[Light, Light],
+        color_size: tuple[int, int],
+        area: np.ndarray,
+        scale: Scale,
+        buffers: Buffers,
+        spare: np.ndarray | None = None,
     ) -> None:
-        """`area` is a coarse mask of the colour frame within its borders."""
+        """`area` is a coarse mask of the colour frame within its borders. A `spare` plane takes the mono levels."""
         self.mono_light, self.color_light = lights
         self.color_size, self.area, self.scale, self._buffers = color_size, area, scale, buffers
         self._mono: list[np.ndarray] = []
-        self._name = "mono"
+        self._name, self._spare = "mono", spare
         self._color: dict[int, ColorLevels] = {}
 
     def mono(self, level: int) -> np.ndarray:
         """Halved `level` times."""
         if not self._mono:
-            self._mono.append(mono_levels(self.mono_light, self.scale, self._buffers))
+            levels = (
+                self._buffers("mono levels", self.mono_light.planes.shape[1:]) if self._spare is None else self._spare
+            )
+            self._mono.append(mono_levels(self.mono_light, self.scale, levels))
         while len(self._mono) <= level:
             self._mono.append(pyramid(self._mono[-1], 1, self._buffers, f"{self._name} {len(self._mono)}")[1])
         return self._mono[level]

@@ -49,16 +49,14 @@ class Averager:
     def add(self, frames: tuple[Exposed, Exposed], overlap: Overlap) -> None:
         before, self._exposures = self._exposures, [frame.exposure for frame in frames]
         if not self.means:
-            self.means = [
-                RunningMean(own.light, own.sensor, buffers) for own, buffers in zip(frames, self._buffers, strict=True)
-            ]
+            self.means = [RunningMean(own.light, own.sensor) for own in frames]
             return
         told = [now / then if now and then else 1.0 for now, then in zip(self._exposures, before, strict=True)]
         mono, color = frames
         track = self.motion = self._track_mono(mono, overlap.mono_size)
         self._add(0, mono, track, told[0])
         if not self.means[1].take_form(color.light):
-            self.means[1] = RunningMean(color.light, color.sensor, self._buffers[1])
+            self.means[1] = RunningMean(color.light, color.sensor)
             return
         scene_step = self.means[0].step / told[0]
         self._add(1, color, self._track_color(color, track, overlap), told[1] * scene_step)

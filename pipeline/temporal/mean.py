@@ -26,8 +26,8 @@ _OTHER_SETTINGS = 1.3  # light that has changed by this factor may have another 
 
 
 class RunningMean:
-    def __init__(self, frame: Light, sensor: Sensor, buffers: Buffers) -> None:
-        self._buffers, self._turn, self._count, self._drift = buffers, 0, 1, 1.0
+    def __init__(self, frame: Light, sensor: Sensor) -> None:
+        self._buffers, self._turn, self._count, self._drift = Buffers(), 0, 1, 1.0
         planes, self._tiles = self._arrays(frame)
         planes[:], self._tiles[0], self._tiles[1:] = frame.planes, tile_noise(frame, sensor), 0
         self.light = frame._replace(planes=planes)
@@ -91,7 +91,7 @@ class RunningMean:
             past = past.demosaiced(Buffers())
         if past.bayer != frame.bayer:
             return False
-        self._turn = 1 - self._turn
+        self._buffers = Buffers()
         planes, self._tiles = self._arrays(frame)
         for plane, own in zip(planes, past.planes, strict=True):
             plane[:] = _resized(own, 2.0 ** (past.halvings - frame.halvings), plane.shape)

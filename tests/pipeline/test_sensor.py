@@ -38,7 +38,8 @@ def test_encoded_frames_become_levels(random, height, width):
     image, response = random.integers(0, 240, (height, width, 3), np.uint8), random.dirichlet([2, 2, 2])
     scale = plain_scale(Photometry(gain=2, response=response))
     assert_levels(levels_of(Counts(image, 255, False), scale, 0), 2 * to_light(image), response, 0.01)
-    mono = mono_levels(read_plainly(Counts(image[..., 0].copy(), 255, False)), scale, Buffers())
+    light = read_plainly(Counts(image[..., 0].copy(), 255, False))
+    mono = mono_levels(light, scale, np.empty_like(light.planes[0]))
     np.testing.assert_allclose(mono[:height, :width], to_levels(to_light(image[..., 0])), atol=0.01)
 
 

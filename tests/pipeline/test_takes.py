@@ -1,5 +1,7 @@
 """Long takes in the dark, through the public API."""
 
+import gc
+import weakref
 from functools import cache
 from itertools import pairwise
 
@@ -235,3 +237,16 @@ def test_fog_does_not_raise_an_estimated_black_level():
     for seed in range(300):
         restorer.restore(*shot(12, seed, *foggy * (seed >= 70)))
     assert restorer.estimates.black_level[1] == pytest.approx(BLACK, abs=12 * 0.2 * PER_ELECTRON / 20)
+
+
+def test_a_reset_frees_the_streams_memory_at_once():
+    restorer = duolux.Restorer("live", **TOLD)
+    for index in range(3):
+        restorer.restore(*shot(30, index))
+    parts = [weakref.ref(part) for part in (restorer._stream, restorer._stream.upkeep)]
+    gc.disable()
+    try:
+        restorer.reset()
+        assert [part() for part in parts] == [None, None]
+    finally:
+        gc.enable()
