@@ -8,7 +8,7 @@ from capture.frames import FramePair
 HICCUP = 3  # pairs that may wait while restoration can catch up. Each adds a frame time to the latency
 MOST_HEAD_START = 45  # pairs, which bounds their memory
 _LONGEST_HEAD_START_S = 1.5  # after a longer first frame, a fresh picture matters more than the pairs that waited
-_FIRST_FRAMES = 3  # the first searches for the rig's geometry, and the next ones set up the running means
+_FIRST_FRAMES = 16  # the first searches for the rig's geometry, and while the means are young many are matched
 _CATCHING_UP = 0.1  # of a frame time that each frame must make up of the head start
 _FRAMES, _LATEST_FRAMES = 15, 5  # behind a median
 
@@ -48,10 +48,10 @@ class Pace:
     def handed_on(self, turn_s: float, waiting: int) -> None:
         """`turn_s` is the time to restore a pair and pass it to the outputs, after which `waiting` pairs are left."""
         self._turns_s, self._count = [*self._turns_s[1:], turn_s], self._count + 1
-        if self._head_start is not None:
-            self._head_start = max(self._head_start - _CATCHING_UP, 0) if self._keeps_up else 0
-        elif self._count == 1 and waiting > self._most_head_start:
+        if not self._keeps_up or (self._count == 1 and waiting > self._most_head_start):
             self._head_start = 0
+        elif self._head_start is not None:
+            self._head_start = max(self._head_start - _CATCHING_UP, 0)
         elif self._count == _FIRST_FRAMES:
             self._head_start = min(waiting, self._most_head_start)
 
@@ -61,4 +61,4 @@ class Pace:
 
     @property
     def _keeps_up(self) -> bool:
-        return median(self._turns_s) < self.frame_time_s
+        return median(self._turns_s) < self.frame_time_s or not self.frame_time_s

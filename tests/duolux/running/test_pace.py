@@ -30,7 +30,10 @@ def latencies(turns, pairs=600, period_s=PERIOD_S):
     return found
 
 
-@pytest.mark.parametrize(("first", "later"), [([12], 0.85), ([32, 5, 4], 0.5)])
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [([12], 0.85), ([32, 5, 4], 0.5), ([28, 4, 4, 0.8, 2.6, 0.7, 0.9, 3.5, 1.2, 0.9, 0.7, 2.7], 0.7)],
+)
 def test_the_first_frames_and_a_hiccup_cost_no_pair(first, later):
     found = latencies(chain(first, repeat(later, 200), [3], repeat(later)))
     assert (list(found), found[199] < 1) == (list(range(599)), True)
