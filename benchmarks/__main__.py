@@ -7,6 +7,7 @@ from pathlib import Path
 BENCHMARKS = {
     "light": "how much more light one colour camera needs",
     "takes": "long takes in the dark: still, hand-held, at nightfall, and with things that move or change",
+    "endurance": "2,000 frames in the dark, with the black level given and estimated",
     "faults": "each fault of one camera from nothing to total, beside each camera's own picture",
     "rigs": "quality on raw sensors from day to starlight, and on real pairs",
     "quality": "PSNR and SSIM of each preset and baseline, on the paper's ideal sensors",
@@ -25,9 +26,9 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 commands = parser.add_subparsers(dest="name", required=True)
 for name, summary in BENCHMARKS.items():
     command = commands.add_parser(name, help=summary)
-    if name in ("light", "takes", "faults", "rigs", "quality", "paper", "video", "speed"):
+    if name in ("light", "takes", "endurance", "faults", "rigs", "quality", "paper", "video", "speed"):
         command.add_argument("middlebury", type=Path, help="a folder of scenes, each with view1, view2 and view5.png")
-    if name in ("light", "takes", "faults", "rigs", "quality", "paper"):
+    if name in ("light", "takes", "endurance", "faults", "rigs", "quality", "paper"):
         command.add_argument("--step", type=int, default=1, help="take every Nth scene")
     if name in ("quality", "video"):
         command.add_argument(

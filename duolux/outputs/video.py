@@ -31,8 +31,9 @@ class VideoOutput:
     def __init__(self, path: Path, *, live: bool = False) -> None:
         self._live, self._first_index = live, 0
         self.path, self._lossless = path, path.suffix.lower() == ".mkv"
-        self._first: tuple[np.ndarray, int] | None = None  # held until the second frame tells the rate
+        self._first: np.ndarray | None = None  # held until the second frame tells the rate
         self._container: Any = None
+        self._shape, self._start_ns = tuple[int, ...](), 0
         self._converter = VideoReformatter()
         self._ticks, self._is_scaling = -_TICKS, False
         self._news: list[Event] = []
@@ -42,30 +43,31 @@ class VideoOutput:
 
     def add(self, rgb: np.ndarray, time_ns: int, index: int = 0) -> None:
         """`index` is that of its pair, and tells how many were skipped."""
-        if self._first is None:
-            self._first, self._first_index = (rgb, time_ns), index
+        if not self._shape:
+            self._first, self._shape, self._start_ns, self._first_index = rgb, rgb.shape, time_ns, index
             return
-        if self._container is None:
-            self._open(*self._first, period_ns=(time_ns - self._first[1]) // max(index - self._first_index, 1))
-        if rgb.shape != (shape := self._first[0].shape) and not self._is_scaling:
+        self._begin((time_ns - self._start_ns) // max(index - self._first_index, 1))
+        if rgb.shape != (shape := self._shape) and not self._is_scaling:
             text = f"The frames change size. They are scaled to the {shape[1]}x{shape[0]} of {self.path.name}."
             self._news.append(Event("notice", text))
         self._is_scaling |= rgb.shape != shape
-        self._encode(fitted(rgb, shape), time_ns - self._first[1])
+        self._encode(fitted(rgb, shape), time_ns - self._start_ns)
 
     def pending(self) -> list[Event]:
         return [self._news.pop() for _ in range(len(self._news))]
 
     def close(self) -> None:
-        if self._first and self._container is None:
-            self._open(*self._first, period_ns=10**9 // 30)
+        self._begin(10**9 // 30)
         if self._container is not None:
-            self._first = None
             with self._container as container:
                 self._container = None
                 self._mux(container, None)
 
-    def _open(self, rgb: np.ndarray, _time_ns: int, *, period_ns: int) -> None:
+    def _begin(self, period_ns: int) -> None:
+        """Opens the file with the first frame, if that is still held."""
+        rgb, self._first = self._first, None
+        if rgb is None:
+            return
         height, width = rgb.shape[:2]
         rate = frame_rate(period_ns)
         self._container = av.open(str(self.path.resolve()), "w", container_options=_MKV if self._lossless else _MP4)

@@ -10,7 +10,8 @@ from duolux.running.protocols import PairRestorer
 Item = TypeVar("Item")
 
 MOST_AHEAD = 160  # pairs
-_MOST_BYTES = 440e6
+_LEAST_BYTES, _MOST_BYTES = 140e6, 570e6
+_WORK_BYTES = 86  # for each mono pixel, are taken off those: the restorer itself needs more as frames grow
 _PASSES = 5  # each pair is averaged backwards this often. With fewer, more of the means must be kept
 _MEAN_BYTES = 4.5  # for each pixel of a pair
 
@@ -19,7 +20,8 @@ def window_length(pair: FramePair) -> int:
     """How many such pairs fit in memory, with the means of those whose turn comes next."""
     frames = pair.mono, pair.color
     size = sum(frame.data.nbytes + _MEAN_BYTES * frame.width * frame.height / _PASSES for frame in frames)
-    return min(int(_MOST_BYTES / size), MOST_AHEAD)
+    budget = max(_MOST_BYTES - _WORK_BYTES * pair.mono.width * pair.mono.height, _LEAST_BYTES)
+    return min(int(budget / size), MOST_AHEAD)
 
 
 def looking_ahead(
