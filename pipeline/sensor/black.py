@@ -16,7 +16,7 @@ import numpy as np
 from pipeline.kernels.patches import FREQUENCY
 from pipeline.kernels.samples import middle, patches_of, spectra_of
 
-_SAMPLES, _LEAST_SIZE = 600, 40  # patches in each octave, and pixels each way in the last
+_SAMPLES, _LEAST_SIZE = 2400, 40  # patches in each octave, and pixels each way in the last
 _DARKEST = 0.004  # the share of a scene that counts as its darkest
 _DARK_LIGHT = 0.25  # their light over the median's is seldom much more
 _READ_ELECTRONS, _READ_DEVIATION = 2.5, 0.45  # of CMOS sensors: the usual noise, and the deviation of its logarithm
@@ -37,7 +37,8 @@ _TELLING = 0.06  # the share of those that is asked
 _TRIALS = 48
 _STRAY = 0.2  # the likelihood of a change that is no shading, beside one right on its line
 _OFF_LINE = 0.15  # of a change: what gloss and the next surface add to it
-_BENT = 0.05  # of the light: how far they move the point where the lines meet
+_BENT = (0.02, 0.05)  # of the light: how far they and reflected light lower the meeting point, and the deviation
+_CLEAR = 0.1  # of the contrast: with less noise, coarser patches add only their errors, as they span several surfaces
 _OVERSURE = 1.5  # the changes of one surface err alike
 _SLOW, _SLOWEST = 0.1, 0.005  # of the way to a measurement that is as good as the last, and to any
 
@@ -117,7 +118,8 @@ def _meeting_point(octaves: list[_Octave], trials: np.ndarray) -> tuple[float, f
     weights = np.exp((fits := sum(each)) - np.max(fits))
     point = float(np.average(trials, weights=weights))
     spread = float(np.average((trials - point) ** 2, weights=weights)) ** 0.5
-    return point, float(np.hypot(_OVERSURE * spread, _BENT * (np.mean(levels) - point))) + 1e-9
+    light = float(np.mean(levels)) - point
+    return point + _BENT[0] * light, math.hypot(_OVERSURE * spread, _BENT[1] * light) + 1e-9
 
 
 def estimate_black(
@@ -146,7 +148,8 @@ def estimate_black(
         weights *= likelihood ** (span**2 / (span**2 + variance + 1e-18))
     if len(planes) == 3:
         trials = np.linspace(max(2 * low - usual - 8 * blur, 0), low + blur, _TRIALS)
-        point, deviation = _meeting_point(octaves, trials)
+        noisy = sum(octave.darkest()[2] > _CLEAR * (usual - low) for octave in octaves)
+        point, deviation = _meeting_point(octaves[: noisy + 1], trials)
         weights *= _bell((levels - point) / deviation)
     under, black, over = np.searchsorted(np.cumsum(weights), weights.sum() * _QUANTILES)
     level = float(levels[black]) if levels[black] > min(_LEAST_PEDESTAL, 0.1 * usual) else 0.0

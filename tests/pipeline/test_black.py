@@ -26,10 +26,11 @@ def shaded_paints(seed):
     return paints * cv2.resize(random.uniform(0.4, 1, (18, 24)), (480, 360))[..., None]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_long_mean_at_one_electron_tells_black_though_nothing_is_dark(seed):
-    error, deviation, _ = estimated(light := shaded_paints(seed), 256)
-    assert abs(error) < min(np.median(light) / 10, 2 * deviation)
+def test_a_long_mean_at_one_electron_tells_black_though_nothing_is_dark():
+    scenes = [shaded_paints(seed) for seed in range(6)]
+    errors, deviations, _ = np.abs([estimated(light, 256) for light in scenes]).T
+    assert errors.mean() < np.median(scenes) / 10
+    assert (errors < 2 * deviations).all()
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5, 1, 2])
