@@ -13,14 +13,17 @@ SIZE = HEIGHT, WIDTH
 
 
 @pytest.mark.parametrize(
-    ("scene", "white"), [(6, 4), (14, 4), (15, 1)], ids=["balls", "boxes", "boxes at one electron"]
+    ("scene", "white", "sensors"),
+    [(6, 4, "usual"), (15, 1, "usual"), (16, 6, "quiet, cool lamp")],
+    ids=["balls", "boxes", "a slanted wall"],
 )
-def test_a_rig_that_nobody_touches_keeps_its_geometry(shared_data, scene, white):
+def test_a_rig_that_nobody_touches_keeps_its_geometry(shared_data, scene, white, sensors):
     views = next(scenes(shared_data / "middlebury", np.s_[scene:]))
-    shots = [shot for _, shot in film(tripod, views, SENSORS["usual"], white, 100)]
+    shots = [shot for _, shot in film(tripod, views, SENSORS[sensors], white, 100)]
     restorer = duolux.Restorer("live", **shots[0].options)
     for shot in shots:
         restorer.restore(shot.mono, shot.color)
+        assert restorer.estimates.direction in ("left", "right")
         rows = restorer.color_places()[..., 1]
         assert np.abs(rows - np.linspace(0, HEIGHT, len(rows))[:, None]).mean() < 3
 
