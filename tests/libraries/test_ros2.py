@@ -2,8 +2,10 @@
 
 import json
 import os
+import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import count
 
@@ -19,7 +21,7 @@ from capture.recording.stores import ros_types
 from duolux.calibrating.store import load_calibration
 from duolux.rigs.rigfile import load_rig
 from tests.marks import marked, number_of
-from tests.processes import ROOT, SIMULATED, running
+from tests.processes import ROOT, SIMULATED, running, wait_for
 from tests.scenes import grey, shifted
 
 FIRST_NS, PERIOD_NS = 1_700_000_000_123_456_789, 33_333_333
@@ -149,9 +151,8 @@ def test_a_node_that_restarts_with_another_clock_and_reliability_is_taken_up_aga
     with ExitStack() as first:
         first.enter_context(camera())
         with running("run", "rig.yaml", "--no-restore", "--no-preview", "--record", "a.mcap", "--frames", 90) as run:
-            while not os.path.exists("a.mcap"):
-                with pytest.raises(subprocess.TimeoutExpired):
-                    run.wait(0.05)
+            wait_for(lambda: os.path.exists("a.mcap") or run.poll() is not None)
+            assert run.poll() is None, run.stdout.read()
             first.close()
             with camera(reliable=False, first_ns=10**9):
                 text = run.communicate(timeout=60)[0]
@@ -182,12 +183,30 @@ def test_a_wrong_topic_domain_or_range_is_explained(duolux, monkeypatch):
         assert "2 Error: ROS_AUTOMATIC_DISCOVERY_RANGE is OFF" in refusal("/mono/image_raw")
 
 
-def test_a_small_socket_buffer_is_named(duolux, monkeypatch):
-    monkeypatch.setenv("CYCLONEDDS_URI", '<Internal><SocketReceiveBufferSize max="100kB"/></Internal>')
-    monkeypatch.setattr("duolux.running.loop.FIRST_PAIR_PATIENCE_S", 0)
-    with camera((1280, 720), reliable=False):
-        text = duolux("run", "rig.yaml", "--no-restore", "--no-preview", "--duration", 3)[1]
-    assert "net.core.rmem_max" in text
+def test_a_small_socket_buffer_is_named(monkeypatch):
+    """Whether it overflows is else up to chance, so the run is held up, as on a busy computer."""
+    monkeypatch.setenv("CYCLONEDDS_URI", '<Internal><SocketReceiveBufferSize max="300kB"/></Internal>')
+    options = "--no-restore", "--no-preview", "--record", "a.mcap", "--duration", 4
+    with camera(reliable=False), running("run", "rig.yaml", *options) as run:
+        wait_for(lambda: os.path.exists("a.mcap") or run.poll() is not None)
+        for sign in (signal.SIGSTOP, signal.SIGCONT):
+            time.sleep(0.7)
+            run.send_signal(sign)
+        text = " ".join(run.communicate(timeout=60)[0].split())
+    assert ("go missing" in text, "net.core.rmem_max" in text) == (True, True), text
+
+
+def test_both_cameras_can_be_first_to_use_a_message_type():
+    joined = bus.join()
+
+    def advertise(number):
+        time.sleep(number * 0.0005)
+        joined.advertise(f"/camera_{number}", "sensor_msgs/msg/CameraInfo", 1).close()
+
+    for _ in range(10):
+        bus._carrier.cache_clear()
+        with ThreadPoolExecutor(32) as pool:
+            assert len(list(pool.map(advertise, range(32)))) == 32
 
 
 def test_another_rigs_results_are_stamped_by_the_wall_clock(duolux):

@@ -12,6 +12,7 @@ from capture.extras import load_extra
 from capture.recording.stores import ros_types
 
 DISCOVERY_S = 4.0  # within which a running node is found
+_DESCRIBING = Lock()  # threads that make endpoints at once find a type half described, or deadlock
 
 
 class Publisher(NamedTuple):
@@ -124,8 +125,9 @@ class Bus:
     def _endpoint(self, make: Any, topic: str, kind: str, policies: list) -> Any:
         library = dds()
         digest = library.qos.Policy.Userdata(f"typehash={ros_types().hash_rihs01(kind)};".encode())
-        named = library.topic.Topic(self._participant, f"rt{topic}", _carrier(kind))
-        return make(self._participant, named, library.qos.Qos(*policies, digest))
+        with _DESCRIBING:
+            named = library.topic.Topic(self._participant, f"rt{topic}", _carrier(kind))
+            return make(self._participant, named, library.qos.Qos(*policies, digest))
 
     def _changes(self) -> Iterator[tuple[Any, Publisher | None]]:
         policy = dds().qos.Policy
