@@ -14,9 +14,11 @@ import cv2
 import numpy as np
 
 from pipeline.kernels.patches import FREQUENCY
-from pipeline.kernels.samples import middle, patches_of, spectra_of
+from pipeline.kernels.planes import TILE
+from pipeline.kernels.samples import middle, patch_centres, patches_of, spectra_of
 
 _SAMPLES, _LEAST_SIZE = 2400, 40  # patches in each octave, and pixels each way in the last
+_NOISIER = 2.0  # times the usual variance: such patches, at the edge of a moving view, would pass for the darkest
 _DARKEST = 0.004  # the share of a scene that counts as its darkest
 _DARK_LIGHT = 0.25  # their light over the median's is seldom much more
 _READ_ELECTRONS, _READ_DEVIATION = 2.5, 0.45  # of CMOS sensors: the usual noise, and the deviation of its logarithm
@@ -41,6 +43,7 @@ _BENT = (0.02, 0.05)  # of the light: how far they and reflected light lower the
 _CLEAR = 0.1  # of the contrast: with less noise, coarser patches add only their errors, as they span several surfaces
 _OVERSURE = 1.5  # the changes of one surface err alike
 _SLOW, _SLOWEST = 0.1, 0.005  # of the way to a measurement that is as good as the last, and to any
+_EVEN = np.ones((1, 1), np.float32)
 
 
 class Black(NamedTuple):
@@ -79,14 +82,18 @@ class _Octave(NamedTuple):
         return low, middle(means[weakest]), max(self.alpha * low + self.floor, 0) ** 0.5 / 4 + 1e-6
 
 
-def _octaves(planes: Sequence[np.ndarray], alpha: float, floor: float) -> Iterator[_Octave]:
+def _octaves(planes: Sequence[np.ndarray], alpha: float, floor: float, by_place: np.ndarray) -> Iterator[_Octave]:
     """In the dark, shading and shadows show only in the means of many pixels."""
     while True:
-        yield _Octave(np.stack([spectra_of(patches_of(own, own.shape, _SAMPLES)) for own in planes]), alpha, floor)
+        rows, columns = patch_centres(planes[0].shape, _SAMPLES) // TILE
+        noisier = cv2.blur(by_place, (3, 3))[rows.clip(max=len(by_place) - 1), columns.clip(max=by_place.shape[1] - 1)]
+        usable = noisier <= max(_NOISIER, middle(noisier))
+        spectra = [spectra_of(patches_of(own, own.shape, _SAMPLES)[usable]) for own in planes]
+        yield _Octave(np.stack(spectra), alpha, floor)
         if min(planes[0].shape) < 2 * _LEAST_SIZE:
             return
         planes = [cv2.resize(own, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for own in planes]
-        alpha, floor = alpha / 4, floor / 4
+        alpha, floor, by_place = alpha / 4, floor / 4, cv2.blur(by_place, (2, 2), anchor=(0, 0))[::2, ::2]
 
 
 def _bell(deviations: Any) -> Any:
@@ -123,12 +130,17 @@ def _meeting_point(octaves: list[_Octave], trials: np.ndarray) -> tuple[float, f
 
 
 def estimate_black(
-    planes: Sequence[np.ndarray], alpha: float, floor: float, frames: float, shadows: float | None
+    planes: Sequence[np.ndarray],
+    alpha: float,
+    floor: float,
+    frames: float,
+    shadows: float | None,
+    by_place: np.ndarray = _EVEN,
 ) -> Black:
     """From a plane of light for each channel. The variance at a value v is alpha v + floor in one frame, and they are
-    a mean of `frames`. `shadows` are the colour frame's, for a mono one.
+    a mean of `frames`, with `by_place` times that variance in each tile. `shadows` are the colour frame's, for a mono.
     """
-    octaves = list(_octaves(planes, alpha / frames, floor / frames))
+    octaves = list(_octaves(planes, alpha / frames, floor / frames, by_place))
     low, usual, blur = min((octave.darkest() for octave in octaves), key=lambda own: own[0] + 3 * own[2])
     span, variance = max(map(middle, octaves[0].spectra[..., 0])) / 8 - low, max(alpha * low + floor, 0)
     if span**2 >= _LIT**2 * variance and alpha * span <= variance / 4:  # light with no photon noise is no sensor's

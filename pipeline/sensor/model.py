@@ -124,12 +124,12 @@ def measure_sensor(
     (alpha, floor), step = _noise_line(spectra.reshape(-1, 64)), _step(np.concatenate(patches))
     white = _white_level(patches, spectra[..., 0] / 8)
     if black is None:
-        planes, frames = (
-            (mean.pictures(), mean.usual_frames * mean.binned) if mean else (list(map(counts.light, channels)), 1)
-        )
-        estimate = estimate_black(
-            planes, alpha, floor, frames, like.estimate.shadows if like and like.estimate else None
-        )
+        shadows = like.estimate.shadows if like and like.estimate else None
+        if mean:
+            frames = mean.usual_frames * mean.binned
+            estimate = estimate_black(mean.pictures(), alpha, floor, frames, shadows, mean.usual_frames / mean.frames)
+        else:
+            estimate = estimate_black(list(map(counts.light, channels)), alpha, floor, frames, shadows)
         black = estimate.level
     noise = noise or Noise(alpha, max(floor + alpha * black, alpha**2 / 2, step**2 / 12))  # none reads with less
     read_noise = noise.variance**0.5

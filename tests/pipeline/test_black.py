@@ -4,18 +4,25 @@ import cv2
 import numpy as np
 import pytest
 
+from pipeline.kernels.planes import TILE
 from pipeline.sensor.black import Black, estimate_black
 from tests.scenes import motorcycle, to_light
 
 BLACK, UNIT, READ_VARIANCE = 50, 1 / 1000, 6
 
 
-def estimated(light, frames, shadows=None, alpha=1, seed=0):
-    """The error, its stated deviation, and the shadows. `alpha` is what the noise line has made of its slope of 1."""
-    noise = np.random.default_rng(seed).normal(size=light.shape) * np.sqrt((light + READ_VARIANCE) / frames)
+def estimated(light, frames, shadows=None, alpha=1, seed=0, young_px=0):
+    """The error, its stated deviation, and the shadows. `alpha` is what the noise line has made of its slope of 1.
+
+    The first `young_px` columns hold one frame only.
+    """
+    by_place = np.ones(light.shape[:2], "f4")
+    by_place[:, :young_px] = frames
+    variance = (light + READ_VARIANCE) / frames * by_place[..., None]
+    noise = np.random.default_rng(seed).normal(size=light.shape) * np.sqrt(variance)
     planes = ((light + noise + BLACK) * UNIT).astype("f4").transpose(2, 0, 1)
     floor = READ_VARIANCE + light.mean() - alpha * (light.mean() + BLACK)
-    found = estimate_black(list(planes), alpha * UNIT, floor * UNIT**2, frames, shadows)
+    found = estimate_black(list(planes), alpha * UNIT, floor * UNIT**2, frames, shadows, by_place[::TILE, ::TILE])
     return found.level / UNIT - BLACK, found.deviation / UNIT, found.shadows
 
 
@@ -40,6 +47,12 @@ def test_in_the_dark_a_wrong_noise_line_misleads_neither_camera(alpha):
     mono = estimated(grey := 2.5 * light.mean(axis=2, keepdims=True), 64, shadows, alpha)[0]
     assert abs(color) < np.median(light) / 10
     assert abs(mono) < np.median(grey) / 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_has_just_come_into_view_does_not_pass_for_the_darkest(seed):
+    light = 2 * to_light(motorcycle()[0])
+    assert abs(estimated(light, 256, seed=seed, young_px=48)[0]) < np.median(light) / 10
 
 
 def followed(black, measurements):
