@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.fusion.overlap import FAINT_NOISE, WINDOW, patch_columns, patch_rows, tiling
 from pipeline.kernels.access import add_patch, load, load_one, load_patch, store
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
-from pipeline.kernels.lanes import PATCH, RUN, lesser, run_of
+from pipeline.kernels.lanes import PATCH, RUN, greater, lesser, run_of
 from pipeline.kernels.patches import FREQUENCY, forward, inverse, mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear
 from pipeline.kernels.pool import shared_kernel
@@ -16,6 +16,7 @@ from pipeline.sensor.noise import Spectrum, at_level, at_patch
 THRESHOLD = 6.0  # in noise variances: the energy of a coefficient that is halved
 POOLING = 0.7  # the share of that energy that is taken from the neighbouring frequencies
 PILOT_THRESHOLD = 1.3  # the same, for the energy in a first result
+SKEW = 25.0  # noise beyond the usual reaches the steep foot of the curve as it nears its level, and makes specks
 SEAMLESS = 1.5  # times the noise that does not show: with less, `live` lets its patches abut
 _VIEWED_PIXELS = 4.5e5  # here one level of noise is left in. A larger frame shows it less, and takes longer to clean
 
@@ -77,10 +78,13 @@ def _shrink(
         for y in patch_rows(band, stride, mono.shape[1]):
             for x in patch_columns(y, mono.shape[2], stride, staggered):
                 level = load_one(mono, 0, y + 2, x + 2) + load_one(mono, 0, y + 2, x + 5)
-                level += load_one(mono, 0, y + 5, x + 2) + load_one(mono, 0, y + 5, x + 5)
-                noise = at_level(variances, level * f32(0.25)) * at_patch(by_place, y, x)
+                level = (level + load_one(mono, 0, y + 5, x + 2) + load_one(mono, 0, y + 5, x + 5)) * f32(0.25)
+                usual = at_level(variances, level)
+                noise = usual * at_patch(by_place, y, x)
                 if noise < unseen:
                     continue
+                skew = f32(SKEW) * greater(noise - usual, 0) / (level * level + f32(1))
+                noise *= lesser(f32(1) + skew * skew, 4)
                 spectrum = forward(load_patch(mono, 0, y, x)) * load_patch(_DETAIL, 0, 0)
                 if len(pilot):
                     energy = forward(load_patch(pilot, y, x))

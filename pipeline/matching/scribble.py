@@ -32,6 +32,7 @@ PATCH_WEIGHT = 0.2  # of its whole patch
 SLOPE_ALLOWANCE = 0.04  # squared pixels of misregistration that are forgiven
 HIDDEN_WEIGHT = 0.01  # of a cell that a nearer one seems to hide
 HALF_TRUST_FIT = 0.025  # the mean weight at which a pixel is half trusted
+HALF_TRUST_NOISE = 30.0  # levels beyond the usual, as in what has just come into view. Such noise fits anything
 MISMATCH_LEVELS = 1.2  # luma error that is not noise
 LEAN_LIMIT = 2.0  # in standard deviations of the noise
 TAPER_PX = 3.1
@@ -198,4 +199,5 @@ def _vote(
                     chroma = load(sums, 1 + axis, y - top + PATCH, x) * each
                     store(chroma - noisy * lean[axis], scribbles, 1 + axis, y, x)
                 fit = votes * votes * f32(cell * cell * cell * cell)
-                store(fit / (fit + HALF_TRUST_FIT**2), scribbles, 3, y, x)
+                drowned = greater(variance - 2 * lean[2] * lean[2], 0) * (1 / HALF_TRUST_NOISE**2)
+                store(fit / ((fit + HALF_TRUST_FIT**2) * (1 + drowned * drowned)), scribbles, 3, y, x)

@@ -28,6 +28,7 @@ MARGIN = RUN  # pixels that repeat the edge on either side of `ColorLevels`. It 
 
 
 _LONG_MEAN = 8  # frames. It shows hot pixels that the noise of one frame hides
+_BENT_VARIANCE = 6.0  # times the usual. More reaches where the curve is straight, so the lift grows only as its root
 _WORDS = np.zeros(0, np.uint16)
 
 
@@ -165,11 +166,12 @@ def _color_levels(
             top, left = y - 1, x - MARGIN
             r, g, b = near(light, 0, top, left), near(light, 1, top, left), near(light, 2, top, left)
             row, column = lesser(greater(top, 0), light.shape[1] - 1), clamp(left, 0, light.shape[2] - RUN)
-            noisy = 1 / load_tiles(frames, row // TILE, column // TILE)
+            by_place = usual / load_tiles(frames, row // TILE, column // TILE)
+            noisy = lesser(by_place, root(by_place * _BENT_VARIANCE)) * (1 / usual)
             full = fullness(r, white), fullness(g, white), fullness(b, white)
             r, g, b = (r - black[0]) * gains[0], (g - black[1]) * gains[1], (b - black[2]) * gains[2]
             r, g, b = mend_highlights(r, g, b, full)
             luma = to_level(r * response[0] + g * response[1] + b * response[2] + noisy * lifts[3], toe)
             r, g = to_level(r + noisy * lifts[0], toe), to_level(g + noisy * lifts[1], toe)
             b = to_level(b + noisy * lifts[2], toe)
-            store(weave((luma, (r - b) * U_AXIS, (r + b - g - g) * V_AXIS, noisy * usual)), pixels, y, 4 * x)
+            store(weave((luma, (r - b) * U_AXIS, (r + b - g - g) * V_AXIS, by_place)), pixels, y, 4 * x)

@@ -22,8 +22,8 @@ def white(sigma, planes=1):
     return Spectrum.white(np.full(256, sigma**2), 100, planes)
 
 
-@given(seeds, st.booleans())
-def test_mono_denoising_shrinks_each_patchs_spectrum(random, staggered):
+@given(seeds, st.booleans(), st.floats(1, 9))
+def test_mono_denoising_shrinks_each_patchs_spectrum(random, staggered, noisier):
     mono, sums, weights = levels(random, 64, 32) / 8 + 100, np.zeros((64, 32)), np.zeros((64, 32))
     for y, x in np.ndindex(15, 7):
         if staggered and (x + y) % 2:
@@ -32,11 +32,14 @@ def test_mono_denoising_shrinks_each_patchs_spectrum(random, staggered):
         spectrum = fft.dctn(mono[place] - mono[place].mean(), norm="ortho")
         pooled = ndimage.uniform_filter(spectrum**2, 3, mode="nearest")
         energy = spectrum**2 + (pooled - spectrum**2) * grain.POOLING
-        kept = spectrum * energy**2 / (energy**2 + (25 * grain.THRESHOLD) ** 2)
+        skew = grain.SKEW * 25 * (noisier - 1) / (mono[place][2::3, 2::3].mean() ** 2 + 1)
+        noise = 25 * noisier * (1 + skew**2)
+        kept = spectrum * energy**2 / (energy**2 + (noise * grain.THRESHOLD) ** 2)
         sums[place] += WINDOW * (fft.idctn(kept, norm="ortho") + mono[place].mean())
         weights[place] += WINDOW
     with patch.object(grain, "FAINT_NOISE", 9 * staggered):
-        clean = grain.remove_grain(mono, white(5), EFFORTS["live"], Buffers())
+        noise = white(5)._replace(by_place=np.full((1, 1), noisier, "f4"))
+        clean = grain.remove_grain(mono, noise, EFFORTS["live"], Buffers())
     np.testing.assert_allclose(clean, sums / weights, atol=0.01)
 
 

@@ -78,6 +78,15 @@ def test_in_the_dark_the_ground_that_a_thing_has_left_is_not_speckled_with_colou
     assert np.mean(np.abs(np.diff(ground, axis=0)) > 40) < 1e-4
 
 
+@pytest.mark.parametrize(("starts", "front"), [(range(80), np.s_[-12:]), (range(80, 0, -1), np.s_[:12])])
+def test_in_the_dark_what_a_pan_brings_into_view_is_neither_tinted_nor_speckled(starts, front):
+    views = [np.repeat(view.mean(axis=2, keepdims=True), 3, axis=2) for view in (LEFT, RIGHT)]
+    shots = [shot(2, x, *(view[:, x : x + 288] for view in views)) for x in starts]
+    edge = np.array(stream(shots))[60:, :, front] / 257
+    assert abs((edge @ (0.5, -1, 0.5)).mean()) < 10
+    assert np.mean(np.abs(np.diff(edge.mean(axis=3), axis=1)) > 60) < 0.01
+
+
 def test_a_still_picture_is_repeated_only_while_a_new_one_would_look_the_same(monkeypatch):
     lit = LEFT.copy()
     lit[100:103, 150:153] += 0.4  # too small for a new match
