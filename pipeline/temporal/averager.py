@@ -54,19 +54,12 @@ class Averager:
         told = [now / then if now and then else 1.0 for now, then in zip(self._exposures, before, strict=True)]
         mono, color = frames
         track = self.motion = self._track_mono(mono, overlap.mono_size)
-        self._add(0, mono, track, told[0])
+        self.means[0].add(mono.light, mono.sensor, track, told[0], mono.most_frames)
         if not self.means[1].take_form(color.light):
             self.means[1] = RunningMean(color.light, color.sensor)
             return
-        scene_step = self.means[0].step / told[0]
-        self._add(1, color, self._track_color(color, track, overlap), told[1] * scene_step)
-
-    def _add(self, side: int, frame: Exposed, motion: Motion, expected: float) -> None:
-        light = frame.light
-        vectors = None if motion.is_still else motion.vectors(light.planes.shape, light.halvings)
-        # In deep darkness blocks part by chance. A thing that does uncover ground shows as a change too.
-        is_rigid = motion.local is None or not self.means[0].is_changing
-        self.means[side].add(light, frame.sensor, vectors, expected, frame.most_frames, is_rigid=is_rigid)
+        track, scene_step = self._track_color(color, track, overlap), self.means[0].step / told[0]
+        self.means[1].add(color.light, color.sensor, track, told[1] * scene_step, color.most_frames)
 
     def _thumbnails(self, side: int, frame: Exposed) -> list[Thumbnails]:
         """Of the frame and of the mean."""

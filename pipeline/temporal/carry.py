@@ -6,7 +6,6 @@ eight taps, and is level to a thousandth up to half the finest frequency.
 
 from typing import Any
 
-import cv2
 import numpy as np
 
 from pipeline.kernels.access import load, load_one, near, store
@@ -17,7 +16,6 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 
 UNKNOWN = 1e3  # the variance of light that has just come into view
-PARTING_PX = 3.5  # between the vectors of neighbouring blocks
 _PHASES, _TAPS = 32, 8
 _BLOCKS = RUN * TILE // PATCH  # along a run of tiles
 _BEFORE = _TAPS // 2 - 1  # taps ahead of the pixel
@@ -46,16 +44,6 @@ def carry_tiles(tiles: np.ndarray, vectors: np.ndarray, size: tuple[int, int], m
     """Their first plane is the variance, which is UNKNOWN for what comes from outside."""
     _carry_tiles(len(vectors), tiles, vectors, size, moved)
     return moved
-
-
-def forget_uncovered(tiles: np.ndarray, vectors: np.ndarray) -> None:
-    """Where neighbouring blocks come from one place, something has moved away and uncovered new ground."""
-    is_parting = np.zeros(vectors.shape[:2], np.uint8)
-    is_parting[:, 1:] = vectors[:, :-1, 1] - vectors[:, 1:, 1] > PARTING_PX
-    is_parting[1:] |= vectors[:-1, :, 0] - vectors[1:, :, 0] > PARTING_PX
-    if is_parting.any():
-        is_new = cv2.dilate(is_parting, np.ones((2, 2), np.uint8), anchor=(0, 0)).repeat(2, 0).repeat(2, 1)  # both
-        tiles[0, : len(is_new), : is_new.shape[1]][is_new > 0] = UNKNOWN
 
 
 @formula

@@ -32,12 +32,17 @@ def local_motion(
         _search(len(found), now.planes[level], before.planes[level], common, parent, reach, found)
     planes, candidates = (now.planes[0], before.planes[0][None]), [common]
     terms = np.empty((*common.shape[:2], 5), f32)
-    for start in (cv2.merge([cv2.medianBlur(axis, 3) for axis in cv2.split(found)]), found):
+    for start in (without_strays(found), found):
         vectors = common + start
         candidates.append(refined := np.empty_like(common))
         _equations(len(terms), *planes, vectors, terms)
         _pool(len(terms), terms, vectors, refined)
     return best_vectors(*planes, variance, candidates) - common
+
+
+def without_strays(vectors: np.ndarray) -> np.ndarray:
+    """The median of 3x3 blocks."""
+    return cv2.merge([cv2.medianBlur(axis, 3) for axis in cv2.split(vectors)])
 
 
 def best_vectors(now: np.ndarray, before: np.ndarray, variance: np.ndarray, candidates: list[np.ndarray]) -> np.ndarray:

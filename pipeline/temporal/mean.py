@@ -12,8 +12,9 @@ from pipeline.kernels.sharing import share
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
 from pipeline.temporal.brightness import light_steps
-from pipeline.temporal.carry import carry, carry_tiles, forget_uncovered
+from pipeline.temporal.carry import carry, carry_tiles
 from pipeline.temporal.change import compare, line_of, predicted
+from pipeline.temporal.motion import Motion
 from pipeline.temporal.noise import TemporalNoise, measure_temporal_noise
 
 DISTRUST = 4.0  # in frames' worth of variance: what the past gains for the square of the evidence beyond chance
@@ -40,17 +41,9 @@ class RunningMean:
     def has_past(self) -> bool:
         return self.usual_count > 1.5
 
-    def add(
-        self,
-        frame: Light,
-        sensor: Sensor,
-        vectors: np.ndarray | None,
-        expected: float,
-        most_frames: float,
-        *,
-        is_rigid: bool = True,
-    ) -> None:
-        """`vectors` say where each block was, and `expected` by what factor the light is thought to have changed."""
+    def add(self, frame: Light, sensor: Sensor, motion: Motion, expected: float, most_frames: float) -> None:
+        """The light is thought to have changed by the factor `expected`."""
+        vectors = None if motion.is_still else motion.vectors(frame.planes.shape, frame.halvings)
         prediction = np.full((len(frame.planes), 3), 0.99 * sensor.white, f32)
         prediction[:, 0] = steps = light_steps(frame, self.light, vectors, sensor, expected)
         prediction[:, 1], self.step = sensor.black[frame.channels], float(steps.sum()) / len(steps)
@@ -62,12 +55,14 @@ class RunningMean:
                 carry(planes, vectors, frame.size, moved[0]),
                 carry_tiles(tiles, vectors, frame.size, moved[1]),
             )
-            if not is_rigid:
-                forget_uncovered(tiles, vectors)
         self._measure_noise(frame, planes, prediction, sensor, is_lost=most_frames > 2 and not self.has_past)
         slack = 0.0 if vectors is None else ALIASING[bool(frame.bayer)]
         noise = sensor.variances * f32(self.noise.changing / frame.binned), self.noise.coarse, slack
         variance, change = compare(frame.planes, planes, frame.size, prediction, *noise, tiles, buffers)
+        if motion.local is not None:
+            doubt = motion.uncovered(planes.shape, frame.halvings).repeat(2, 0).repeat(2, 1)
+            blocks = np.s_[: len(doubt), : doubt.shape[1]]
+            tiles[0][blocks] += doubt * variance[blocks]
         self.counts, frames = buffers("counts", change.shape), buffers("frames", change.shape)
         least_gain = 2 / (max(most_frames, 1) + 1)
         known = prediction, variance, change, least_gain, self.noise.fixed

@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from pipeline.kernels.compiler import f32
 from pipeline.temporal.global_motion import STILL, block_vectors
+from pipeline.temporal.local_motion import without_strays
+
+PARTING_PX = 4.0  # of the frame. Between blocks that part by this much, the past is worth one frame
 
 
 class Motion(NamedTuple):
@@ -35,3 +39,13 @@ class Motion(NamedTuple):
             )
             vectors += (self.local * f32(finer)).take(columns, axis=1).take(rows, axis=0)
         return vectors
+
+    def uncovered(self, shape: tuple[int, ...], halvings: int) -> np.ndarray:
+        """For each 8x8 block, in 0..1. Where neighbours come from one place, something has left new ground between."""
+        local = None if self.local is None else without_strays(self.local)  # in the dark, those part by chance
+        vectors = Motion(self.size, STILL, local, self.halvings).vectors(shape, halvings)
+        parting = np.zeros(vectors.shape[:2], f32)
+        parting[:, 1:] = vectors[:, :-1, 1] - vectors[:, 1:, 1]
+        parting[1:] = np.maximum(parting[1:], vectors[:-1, :, 0] - vectors[1:, :, 0])
+        both = cv2.dilate(parting, np.ones((2, 2), np.uint8), anchor=(0, 0))
+        return np.square((both * f32(2**halvings / PARTING_PX)).clip(0, 1))

@@ -78,6 +78,22 @@ def test_in_the_dark_the_ground_that_a_thing_has_left_is_not_speckled_with_colou
     assert np.mean(np.abs(np.diff(ground, axis=0)) > 40) < 1e-4
 
 
+def test_behind_a_faint_thing_that_is_followed_well_the_ground_is_cleaner_than_in_one_frame():
+    def crossed(index):
+        left, right = LEFT.copy(), RIGHT.copy()
+        for view, x in ((left, 5 * index - 60), (right, 5 * index - 76)):
+            view[60:190] = 0.15
+            if x > 0:
+                view[75:175, x : x + 90] = LEFT[75:175, 130:220] * 0.6 + 0.06
+        return left, right
+
+    def behind(results):
+        return np.mean([score(results[t], crossed(t)[0], np.s_[75:175, 5 * t - 110 : 5 * t - 64]) for t in judged])
+
+    shots, judged = [shot(12, index, *crossed(index)) for index in range(60)], range(40, 60, 2)
+    assert behind(stream(shots)) > behind(stream(shots, temporal=False)) + 2.3
+
+
 @pytest.mark.parametrize(("starts", "front"), [(range(80), np.s_[-12:]), (range(80, 0, -1), np.s_[:12])])
 def test_in_the_dark_what_a_pan_brings_into_view_is_neither_tinted_nor_speckled(starts, front):
     views = [np.repeat(view.mean(axis=2, keepdims=True), 3, axis=2) for view in (LEFT, RIGHT)]

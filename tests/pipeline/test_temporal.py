@@ -12,10 +12,11 @@ from pipeline.options import Noise
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.readout import Known, Readout
 from pipeline.temporal.averager import Averager, Exposed, Overlap
-from pipeline.temporal.carry import FILTERS, UNKNOWN, carry, carry_tiles, forget_uncovered
+from pipeline.temporal.carry import FILTERS, UNKNOWN, carry, carry_tiles
 from pipeline.temporal.change import _dilate, _spread
 from pipeline.temporal.global_motion import block_vectors
 from pipeline.temporal.merge import future_of, merged
+from pipeline.temporal.motion import Motion
 from pipeline.temporal.thumbnails import thumbnails
 from tests.pipeline.planes import seeds, texture
 
@@ -220,9 +221,13 @@ def test_past_and_future_merge_into_the_mean_of_all_frames():
     assert both.usual_frames == pytest.approx(24, rel=0.2)
 
 
-def test_ground_that_something_uncovers_has_no_past_and_the_rest_keeps_its_own():
-    vectors, tiles = np.zeros((8, 8, 2), "f4"), np.ones((1, 16, 16), "f4")
-    vectors[2:6, 3:6, 1] = -6  # it has moved to the right
-    forget_uncovered(tiles, vectors)
-    assert (tiles[0, 4:12, 4:8] == UNKNOWN).all()
-    assert (tiles[0, :, 8:] == 1).all() and (tiles[0, :, :4] == 1).all()
+@pytest.mark.parametrize("halvings", [0, 1])
+def test_ground_that_something_uncovers_is_new_and_a_stray_block_uncovers_none(halvings):
+    local, side = np.zeros((12, 12, 2), "f4"), 192 >> halvings
+    local[2:7, 3:6, 1] = local[10, 9, 1] = -2  # 4 pixels of the frame to the right
+    doubt = Motion((192, 192), local=local, halvings=1).uncovered((side, side), halvings)
+    rows, columns = (8 << halvings) * np.argwhere(doubt).T
+    assert set(doubt.flat) == {0, 1}
+    assert set(range(48, 96, 16)) <= set(rows) <= set(range(16, 112))
+    assert set(columns[rows == 64]) == {48 - (8 << halvings), 48}
+    assert columns.max() < 96
