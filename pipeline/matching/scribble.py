@@ -32,7 +32,8 @@ PATCH_WEIGHT = 0.2  # of its whole patch
 SLOPE_ALLOWANCE = 0.04  # squared pixels of misregistration that are forgiven
 HIDDEN_WEIGHT = 0.01  # of a cell that a nearer one seems to hide
 HALF_TRUST_FIT = 0.025  # the mean weight at which a pixel is half trusted
-HALF_TRUST_NOISE = 30.0  # levels beyond the usual, as in what has just come into view. Such noise fits anything
+HALF_WEIGHT_NOISE = 7.0  # levels beyond the usual, as in what has just come into view. Such noise fits anything
+MOST_DISCOUNT = 7.0  # for that noise. With more, a lamp that has changed its colour would take that of the wall
 MISMATCH_LEVELS = 1.2  # luma error that is not noise
 LEAN_LIMIT = 2.0  # in standard deviations of the noise
 TAPER_PX = 3.1
@@ -181,7 +182,9 @@ def _vote(
                 squared = error * error / (slope * slope * SLOPE_ALLOWANCE + slack)
                 whole = total(lesser(squared, 16)) * f32(PATCH_WEIGHT / PATCH**2) + odd * odd + f32(1)
                 misfit = squared * PIXEL_WEIGHT + mean_3x3(squared) * LOCAL_WEIGHT + whole
-                weight *= (load_one(visible, row, column) ** 2 + f32(HIDDEN_WEIGHT)) / (misfit * misfit)
+                drowned = greater(load_patch(color, 3, y, at) - 2, 0) * (lean[2] * f32(1 / HALF_WEIGHT_NOISE)) ** 2
+                misfit *= misfit * lesser(drowned * drowned + 1, MOST_DISCOUNT)
+                weight *= (load_one(visible, row, column) ** 2 + f32(HIDDEN_WEIGHT)) / misfit
                 add_patch(weight, sums, 3, line, x)
                 add_patch(weight * (found - load_patch(mono, y, x)), sums, 0, line, x)
                 for plane in range(1, 3):
@@ -199,5 +202,4 @@ def _vote(
                     chroma = load(sums, 1 + axis, y - top + PATCH, x) * each
                     store(chroma - noisy * lean[axis], scribbles, 1 + axis, y, x)
                 fit = votes * votes * f32(cell * cell * cell * cell)
-                drowned = greater(variance - 2 * lean[2] * lean[2], 0) * (1 / HALF_TRUST_NOISE**2)
-                store(fit / ((fit + HALF_TRUST_FIT**2) * (1 + drowned * drowned)), scribbles, 3, y, x)
+                store(fit / (fit + HALF_TRUST_FIT**2), scribbles, 3, y, x)

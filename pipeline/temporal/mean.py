@@ -20,6 +20,7 @@ from pipeline.temporal.noise import TemporalNoise, measure_temporal_noise
 DISTRUST = 4.0  # in frames' worth of variance: what the past gains for the square of the evidence beyond chance
 ALIASING = (0.005, 0.15)  # the share of a tile's contrast that interpolation gets wrong, and in a mosaic's sites
 PLAIN_CHANGE = 1.5  # evidence that chance does not give
+FAINT_CHANGE = 1.2  # nor this, in several tiles of a mean that stands still
 _STRAY_TILES = (2e-4, 3e-2)  # the share that hot pixels may give it to, and sharp edges in colour that is moved
 _BLURRED_FRAMES = 4  # what an enlarged past is worth
 _MEASURED_EVERY = 32  # frames
@@ -72,7 +73,8 @@ class RunningMean:
         edge = 0 if vectors is None else 3  # a moving rig changes it
         inner = change[edge : frame.size[0] // TILE - edge, edge : frame.size[1] // TILE - edge]
         stray = _STRAY_TILES[len(planes) > 1 and vectors is not None]
-        self.is_changing = int(np.count_nonzero(inner > PLAIN_CHANGE)) > 9 + inner.size * stray
+        changed = np.count_nonzero(inner > (FAINT_CHANGE if vectors is None else PLAIN_CHANGE))
+        self.is_changing = int(changed) > 9 + inner.size * stray
         is_still = vectors is None and change.max() <= PLAIN_CHANGE
         self.still_gain = max(1 / self.usual_count, least_gain) if is_still else None
 

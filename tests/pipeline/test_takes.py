@@ -94,6 +94,21 @@ def test_behind_a_faint_thing_that_is_followed_well_the_ground_is_cleaner_than_i
     assert behind(stream(shots)) > behind(stream(shots, temporal=False)) + 2.3
 
 
+@pytest.mark.parametrize("wall", [0.05, 0.5])
+def test_at_three_electrons_a_lamp_that_turns_red_is_red_within_a_fifth_of_a_second(wall):
+    def lit(glow):
+        views = LEFT.copy(), RIGHT.copy()
+        for view, x in zip(views, (180, 164), strict=True):
+            view[50:150, x - 50 : x + 50] = wall
+            cv2.circle(view, (x, 100), 26, glow, -1)
+        return views
+
+    green, red = lit((0.05, 0.8, 0.1)), lit((0.85, 0.05, 0.05))
+    results = stream(shot(3, index, *(red if index // 32 % 2 else green)) for index in range(168))
+    lamps = np.array([results[turn + 6][88:112, 168:192].mean(axis=(0, 1)) for turn in (32, 96, 160)])
+    assert (lamps[:, 0] > 1.5 * lamps[:, 1]).all()
+
+
 @pytest.mark.parametrize(("starts", "front"), [(range(80), np.s_[-12:]), (range(80, 0, -1), np.s_[:12])])
 def test_in_the_dark_what_a_pan_brings_into_view_is_neither_tinted_nor_speckled(starts, front):
     views = [np.repeat(view.mean(axis=2, keepdims=True), 3, axis=2) for view in (LEFT, RIGHT)]

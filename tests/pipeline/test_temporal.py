@@ -184,6 +184,18 @@ def test_a_change_is_followed_if_it_is_small_and_strong_or_wide_and_faint(side, 
     assert mean.light.usual_frames > 30
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_faint_change_that_costs_a_patch_its_past_is_reported(seed):
+    changed, random = SCENE[VIEW].copy(), np.random.default_rng(100 + seed)
+    changed[56:88, 64:96] += 0.3 * SIGMA
+    averager, reports, least = averaged([SCENE[VIEW]] * 40, seed), [], []
+    for _ in range(12):
+        averager.add((exposed(SCENE[VIEW], random), exposed(changed, random)), SAME_VIEW)
+        reports.append(averager.means[1].is_changing)
+        least.append(np.median(averager.means[1].counts[15:21, 17:23]))
+    assert min(least) < 10 and any(reports)
+
+
 @pytest.mark.parametrize("step", [0.93, 1.03])
 def test_the_past_keeps_its_worth_while_the_light_changes(step):
     lights = [(SCENE[VIEW] * step**index, SCENE[VIEW]) for index in range(32)]
