@@ -14,7 +14,7 @@ from duolux.running.protocols import PairRestorer
 RATES = (30, 25, 20, 15, 10)
 _SHARE = 0.55  # of the frame time. The rest is for the cameras, the video and a browser
 _PAIRS, _MOST_S = 7, 0.5
-_PAN_PX = 2  # a frame, since a scene that moves costs most. Even, which keeps the mosaic's order
+_CROSSING_PX = 6  # a frame, since something that crosses the view costs most. Even, which keeps the mosaic's order
 
 
 def rehearse(restorer: PairRestorer) -> int:
@@ -24,7 +24,7 @@ def rehearse(restorer: PairRestorer) -> int:
         camera.open("free", None)
     costs_s: list[float] = []
     for left in reversed(range(_PAIRS)):
-        pair, begun = _pair(cameras, _PAN_PX * left), time.perf_counter()
+        pair, begun = _pair(cameras, _CROSSING_PX * left), time.perf_counter()
         restorer.restore(pair)
         costs_s.append(time.perf_counter() - begun)
         if sum(costs_s[1:]) > _MOST_S:
@@ -36,7 +36,7 @@ def _pair(cameras: list[SimulatedCamera], shift_px: int) -> FramePair:
     now_ns, exposure_us = time.perf_counter_ns(), cameras[0].exposure.exposure_us or 0
     mono, color = (
         frame_from_array(
-            np.roll(camera.film(now_ns / 1e9, exposure_us, 0), shift_px, axis=1),
+            _slid(camera.film(now_ns / 1e9, exposure_us, 0), shift_px),
             layout=layout,
             bits=12,
             linear=True,
@@ -47,3 +47,9 @@ def _pair(cameras: list[SimulatedCamera], shift_px: int) -> FramePair:
         for camera, layout in zip(cameras, (None, "RGGB"), strict=True)
     )
     return FramePair(mono, color, 0)
+
+
+def _slid(counts: np.ndarray, shift_px: int) -> np.ndarray:
+    middle = counts[2 * len(counts) // 5 : 3 * len(counts) // 5]
+    middle[:] = np.roll(middle, shift_px, axis=1)
+    return counts

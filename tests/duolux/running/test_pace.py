@@ -1,8 +1,9 @@
 """Skipping and the colour resolution, on a clock of the test's own."""
 
 from collections import deque
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from duolux.calibrating.restorer import CalibratedRestorer
 from duolux.launch import rehearsal
 from duolux.running.governor import Governor
 from duolux.running.pace import Pace
+from pipeline import stages
 
 PERIOD_S = 1 / 30
 
@@ -98,3 +100,13 @@ def test_the_demo_takes_a_rate_that_the_computer_holds(monkeypatch, cost_s, fps)
     monkeypatch.setattr(rehearsal, "time", SimpleNamespace(perf_counter=lambda: sum(costs_s), perf_counter_ns=int))
     monkeypatch.setattr(CalibratedRestorer, "restore", lambda *_: costs_s.append(cost_s if costs_s else 0.4))
     assert (rehearsal.rehearse(CalibratedRestorer("live")), sum(costs_s) < 3) == (fps, True)
+
+
+@pytest.mark.parametrize("start_s", [4, 35, 38])
+def test_the_demo_times_frames_that_reuse_no_earlier_match(monkeypatch, start_s):
+    clock_ns = count(start_s * 10**9, 10**9 // 30)
+    monkeypatch.setattr(rehearsal, "time", SimpleNamespace(perf_counter=float, perf_counter_ns=clock_ns.__next__))
+    monkeypatch.setattr(stages, "register", register := Mock(wraps=stages.register))
+    restorer = Mock(wraps=CalibratedRestorer("live"))
+    rehearsal.rehearse(restorer)
+    assert register.call_count == restorer.restore.call_count > 4
