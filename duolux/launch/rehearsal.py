@@ -12,7 +12,7 @@ from capture.pixels import frame_from_array
 from duolux.running.protocols import PairRestorer
 
 RATES = (30, 25, 20, 15, 10)
-_SHARE = 0.55  # of the frame time. The rest is for the cameras, the video and a browser
+_SHARE = 0.45  # of the frame time, as of all the processor time when the cameras, the video and a browser take theirs
 _PAIRS, _MOST_S = 7, 0.5
 _CROSSING_PX = 6  # a frame, since something that crosses the view costs most. Even, which keeps the mosaic's order
 
