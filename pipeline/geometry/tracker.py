@@ -22,7 +22,7 @@ _WORTH_MOVING_PX = 0.12
 _KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds
 _BLIND_REACH = 0.04  # of the long side: the disparity that is searched until a survey finds some
 _FALLEN_FIT = 0.75  # of the usual fit: a survey under this asks for a new search, as does a poor one
-_TURNING = 4  # times the usual margin, to leave an axis that fits: a slanted, flat scene fits either
+_STACKING = 4  # times the usual margin. A slanted, flat scene fits either axis, and most rigs are side by side
 _SHAKE_MEMORY = 0.98  # what is left of a shake after a frame
 
 
@@ -112,7 +112,7 @@ class Tracker:
                 Surveyor().at_level(later, own.alignment, own.stacked, sigma, finding.survey.level)
                 for own in (self, finding)
             )
-            lead = margin(sigma) * (1 if finding.stacked == self.stacked or self.lost else _TURNING)
+            lead = margin(sigma) * (_STACKING if finding.stacked and not (self.stacked or self.lost) else 1)
             is_new, finding = found.merit > present.merit + lead, finding._replace(survey=found)
         if later and not is_new:
             self._usual_fit = self.survey.fit if self.survey else 0.0
