@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 import duolux
+from benchmarks.cameras import SENSORS, scenes
+from benchmarks.judging import toned
+from benchmarks.stories import film, signal
 from pipeline.kernels.pool import SharedKernel
 from pipeline.kernels.sharing import plan
 from tests.scenes import LUMINANCE, mosaic, motorcycle, psnr, save, to_bytes, to_light
@@ -290,3 +293,16 @@ def test_a_reset_frees_the_streams_memory_at_once():
         assert [part() for part in parts] == [None, None]
     finally:
         gc.enable()
+
+
+def test_in_the_very_frame_of_its_change_a_lamp_is_no_worse_than_with_no_past(shared_data):
+    leads, place = [], np.s_[60:140, 280:360]
+    for views in scenes(shared_data / "middlebury", np.s_[13:22:4]):
+        shots = [own for _, own in film(signal, views, SENSORS["usual"], 12, 97)]
+        stream = duolux.Restorer("live", **shots[0].options)
+        for index, own in enumerate(shots):
+            result = stream.restore(own.mono, own.color)
+            if index in (64, 96):
+                both = result, duolux.restore(own.mono, own.color, "live", **own.options)
+                leads.append(np.subtract(*(psnr(toned(rgb, own.truth)[place], own.truth[place]) for rgb in both)))
+    assert np.mean(leads) > 0
