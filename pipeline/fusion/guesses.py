@@ -14,7 +14,7 @@ from pipeline.presets import Effort
 
 BORROWED_TRUST = 0.7  # the say of a borrowed colour
 EVEN_SHARE = 0.8
-SOFTNESS = 3.0  # deep in a hole, edges count this many times less, and colour spreads this many times further
+SOFTNESS = 3.0  # in a wide hole, edges count this many times less, and colour spreads this many times further
 FADING = (0.08, 0.25)  # of the frame's long side: the distances at which the gap, and chroma, have half faded
 _FULL_REACH_SIDE = 600  # pixels; in a smaller plane, surfaces are smaller too
 
@@ -35,11 +35,12 @@ def fade_guesses(
     tiles = cv2.resize(trust, None, fx=1 / TILE, fy=1 / TILE, interpolation=cv2.INTER_NEAREST)
     is_unseen = cv2.compare(cv2.blur(tiles, (3, 3)), 0.3, cv2.CMP_LT)
     depth = cv2.distanceTransform(is_unseen, cv2.DIST_L2, 3).clip(max=max(size)) * f32(TILE)
-    if depth[: -(-size[0] // TILE), : -(-size[1] // TILE)].max() <= effort.deep_px[0]:
+    if (deepest := float(depth[: -(-size[0] // TILE), : -(-size[1] // TILE)].max())) <= effort.deep_px[0]:
         return
     depth, reaches = cv2.resize(cv2.blur(depth, (3, 3)), mono.shape[::-1]), [share * max(size) for share in FADING]
     say = f32(reaches[0]) / (depth + f32(reaches[0]))
-    field = propagate(mono * f32(1 / SOFTNESS), colors, say, buffers, SOFTNESS)
+    softness = min(max(2 * deepest / reaches[0], 1), SOFTNESS)
+    field = propagate(mono * f32(1 / softness), colors, say, buffers, softness)
     smooth = np.stack([cv2.resize(sums / field[SUPPORT], None, fx=2, fy=2) for sums in field[:SUPPORT]])
     _fade(len(mono), smooth, depth, effort.deep_px, tuple(reaches), colors)
 
