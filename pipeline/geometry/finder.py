@@ -17,18 +17,24 @@ _CLEARLY_BETTER = 0.025
 _DOUBTFUL_FIT = 0.6  # with less, the colour frame may be mirrored, or the features may have misled
 _FEATURE_SIDE = 1100  # pixels; larger frames are halved before features are sought
 _RIVAL = 0.96  # an axis along which fewer features agree than this share of the best one's is ruled out
+_PER_DEVIATION = 0.04  # of fit: what the features' lead for one axis is worth, beyond its first standard deviation
 
 
 class Finding(NamedTuple):
     stacked: bool
     alignment: Alignment
     survey: Survey
+    stacking: float = 0.0  # in fit: how far the features speak for stacked cameras, or if negative, against
+
+    @property
+    def merit(self) -> float:
+        return self.survey.merit + self.stacking * self.stacked
 
 
 def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool, *, may_turn: bool) -> Finding:
     """Weighs the present alignment against the other axis and the proposals. `sigma` is a colour pixel's noise."""
     axes = every = [stacked, not stacked] if may_turn else [stacked]
-    proposals, surveyor = _proposals(views, axes, sigma), Surveyor()
+    (proposals, stacking), surveyor = _proposals(views, axes, sigma), Surveyor()
     axes = [axis for axis in axes if axis in proposals or not proposals]
     candidates = [(axis, present if axis == stacked else present.turned()) for axis in axes] + list(proposals.items())
     plain = Alignment.plain(views.mono_light.size, views.color_size)
@@ -40,13 +46,12 @@ def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool,
         ]
 
     def surveyed(axis: bool, own: Alignment, level: int | None = None) -> Finding:
-        return Finding(
-            axis, own, surveyor.at_level(views, own, axis, sigma, sharp_level(own, sigma) if level is None else level)
-        )
+        level = sharp_level(own, sigma) if level is None else level
+        return Finding(axis, own, surveyor.at_level(views, own, axis, sigma, level), stacking)
 
     findings = [surveyed(*candidate) for candidate in candidates]
     if max(found.survey.fit for found in findings) < _DOUBTFUL_FIT:
-        more = (_proposals(views, every, sigma, **how) for how in ({"mirrored": True}, {"by_features": False}))
+        more = (_proposals(views, every, sigma, **how)[0] for how in ({"mirrored": True}, {"by_features": False}))
         findings += [surveyed(*candidate) for each in more for candidate in each.items()]
     level = max((found.survey for found in findings), key=lambda survey: survey.merit).best_level
     findings = [found if found.survey.level == level else surveyed(*found[:2], level) for found in findings]
@@ -55,7 +60,7 @@ def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool,
         found = findings[index]
         changes = (index >= len(axes)) + (found.stacked != stacked)
         is_possible = (found.survey.disparity and found.survey.is_telling) or not index
-        return found.survey.merit - margin(sigma) * changes if is_possible else -np.inf
+        return found.merit - margin(sigma) * changes if is_possible else -np.inf
 
     return findings[max(range(len(findings)), key=merit)]
 
@@ -67,8 +72,8 @@ def margin(sigma: float) -> float:
 
 def _proposals(
     views: Views, axes: list[bool], sigma: float, *, mirrored: bool = False, by_features: bool = True
-) -> dict[bool, Alignment]:
-    """For each axis that the pictures allow."""
+) -> tuple[dict[bool, Alignment], float]:
+    """For each axis that the pictures allow, and `Finding.stacking`."""
     plain = Alignment.plain(views.mono_light.size, views.color_size)
     level, halvings = (max(math.ceil(math.log2(max(own) / _FEATURE_SIDE)), 0) for own in (plain.size, views.color_size))
     halvings, (height, width) = max(halvings, views.color_light.halvings), halved_size(plain.size, level)
@@ -84,11 +89,18 @@ def _proposals(
             if fitted := fit_rows(points[0][order], points[1][order], precision * 2**level, start, bends=True):
                 fits[stacked] = fitted
     if fits:
-        most = max(support for _, support in fits.values())
+        most = max(agreement.sum() for _, agreement in fits.values())
         bar = min(_RIVAL * most, most - math.sqrt(most)) - 3  # a few features differ by chance
-        found = {stacked: own for stacked, (own, support) in fits.items() if support > bar}
+        found = {stacked: own for stacked, (own, agreement) in fits.items() if agreement.sum() > bar}
     else:
         rough = correlate_views(mono, color, plain)
         found = {stacked: rough.turned() if stacked else rough for stacked in axes} if rough else {}
     width = color.shape[1] << halvings
-    return {stacked: own.mirrored(width, int(stacked)) if mirrored else own for stacked, own in found.items()}
+    found = {stacked: own.mirrored(width, int(stacked)) if mirrored else own for stacked, own in found.items()}
+    return found, _lead(fits[True][1] - fits[False][1]) if len(fits) == 2 else 0.0
+
+
+def _lead(differences: np.ndarray) -> float:
+    """By a paired test. Most features lie at one depth and agree with either axis, so the few others decide."""
+    deviations = float(differences.sum()) / math.sqrt(differences @ differences + 1)
+    return math.copysign(max(abs(deviations) - 1, 0), deviations) * _PER_DEVIATION

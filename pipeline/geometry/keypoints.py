@@ -40,8 +40,8 @@ def match_features(mono: np.ndarray, color: np.ndarray, long_side: int = 640) ->
 
 def fit_rows(
     mono: np.ndarray, color: np.ndarray, precision: float, plain: Alignment, *, bends: bool
-) -> tuple[Alignment, float] | None:
-    """The alignment that puts matched points on the same rows, and how many agree; None where too few do.
+) -> tuple[Alignment, np.ndarray] | None:
+    """The alignment that puts matched points on the same rows, and how well each agrees; None where too few do.
 
     It has a roll, a zoom and a shift, and with `bends` a difference in distortion. Only the rows tell: along them, a
     zoom or a shear cannot be told from a slanted scene.
@@ -64,12 +64,16 @@ def fit_rows(
     sine, cosine, down = model[:3]
     if support < _LEAST_MATCHES / 2 or not 0.3 < np.hypot(sine, cosine) < 3:
         return None
-    agree = np.abs(seen @ model[:3] - terms @ bend - rows) < 2 * precision
-    offset = np.median((columns + barrel * (terms[:, 6] + terms[:, 8]) - seen @ (cosine, -sine, 0))[agree])
+    agreement = _agreement(seen @ model[:3] - terms @ bend - rows, precision)
+    offset = np.median((columns + barrel * (terms[:, 6] + terms[:, 8]) - seen @ (cosine, -sine, 0))[agreement > 0])
     right = offset if abs(offset) > 0.15 * plain.size[1] else 0  # a small offset is disparity
     to_centre = np.array([[1, 0, -centre[0]], [0, 1, -centre[1]], [0, 0, 1]])
     rigid = np.linalg.inv(to_centre) @ np.array([[cosine, -sine, right], [sine, cosine, down], [0, 0, 1]]) @ to_centre
-    return Alignment(plain.size, plain.base @ np.linalg.inv(rigid), bend, barrel), support
+    return Alignment(plain.size, plain.base @ np.linalg.inv(rigid), bend, barrel), agreement
+
+
+def _agreement(errors: np.ndarray, precision: float) -> np.ndarray:
+    return np.maximum(1 - np.abs(errors) / (2 * precision), 0)
 
 
 def _consensus(
@@ -78,7 +82,7 @@ def _consensus(
     """RANSAC for rows = terms . model. A point supports it by how closely it fits."""
 
     def support(errors: np.ndarray) -> np.ndarray:
-        return np.maximum(1 - np.abs(errors) / (2 * precision), 0).sum(axis=-1)
+        return _agreement(errors, precision).sum(axis=-1)
 
     count = terms.shape[1]
     picks = np.random.default_rng(0).integers(len(rows), size=(_TRIALS, count))

@@ -113,7 +113,8 @@ class Tracker:
                 for own in (self, finding)
             )
             lead = margin(sigma) * (_STACKING if finding.stacked and not (self.stacked or self.lost) else 1)
-            is_new, finding = found.merit > present.merit + lead, finding._replace(survey=found)
+            finding = finding._replace(survey=found)
+            is_new = finding.merit > present.merit + finding.stacking * self.stacked + lead
         if later and not is_new:
             self._usual_fit = self.survey.fit if self.survey else 0.0
             return False
