@@ -14,6 +14,7 @@ from pipeline.temporal.averager import Exposed, Overlap
 CHANCE = (20.0, 6.0)  # the wave's power over the scene's: at which bands are first believed, and still believed
 FAINTEST = 0.02  # of the light
 UNEXPLAINED = 0.5  # of the wave's energy: the most that it leaves of the ratio. A horizon or a bar leaves more
+OWNED = 0.25  # of the wave's slope: the least that one frame's even places show. Layers of a scene show none
 _MOST_CLIPPED = 0.15  # of the samples of both frames
 _ROWS, _STRIPS, _COLUMNS = 128, 6, 8  # samples; strips side by side, of that many
 _CYCLES = np.arange(1.5, _ROWS / 5, 1 / 8)  # in the shared view
@@ -64,8 +65,10 @@ def find_bands(frames: tuple[Exposed, Exposed], overlap: Overlap, area: np.ndarr
     if left > UNEXPLAINED * power[best] / 2:
         return None
     # Most of a scene is even, so the median slope of a frame's rows is that of its own bands.
-    owned = np.median(np.diff(logs, axis=1), axis=2) @ np.diff(_terms(cycles * _PLACES) @ weights)
-    side = int(owned.sum() > 0)
+    slopes = np.diff(_terms(cycles * _PLACES) @ weights)
+    owned = np.median(np.diff(logs, axis=1), axis=2) @ slopes * (-1, 1)
+    if owned[side := int(owned.argmax())] < OWNED * (slopes @ slopes):
+        return None
     first, last = places[side][[0, -1], places[side].shape[1] // 2, 0]
     per_row = cycles * (_PLACES[-1] - _PLACES[0]) / (last - first)
     return Bands(side, (cycles * _PLACES[0] - per_row * first, per_row), weights if side else -weights)
