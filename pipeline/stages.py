@@ -174,7 +174,8 @@ class Stream:
             fade_guesses(mono, colors, scribbles[3], found.size, self._effort, buffers)
         if options.on_stage:
             look, holes = self._look(views, choose_tone(mono, colors, views.scale, options), options), self.trust < 0.5
-            both = (weigh_cameras(own, mono, views.scale, 0, 0, None, 0, buffers) for own in (scribbles, colors))
+            tint = np.zeros(1, np.float32)
+            both = (weigh_cameras(own, mono, views.scale, 0, tint, None, 0, buffers) for own in (scribbles, colors))
             first, seeded = (compose(mono, own, look, size=found.size, top=255) for own in both)
             for name, rgb in stage_pictures(first, seeded, occluded=holes, ambiguous=holes & False, seeds=holes):
                 options.on_stage(name, rgb)

@@ -51,7 +51,8 @@ class Gauges:
         self.lost_detail = np.zeros((PATCH, PATCH), f32)
         self._colors = Spectrum.white(LEVELS * 0, 0, 3)  # of gap, u and v, when `_variance` was 1
         self._floor = 0.0  # what matching adds, as a share of one frame's variance
-        self._rounding, self._frames = 0.0, 1.0
+        self._rounding = np.zeros(len(LEVELS), f32)  # what a count is worth at each of LEVELS, squared, if it shows
+        self._typical, self._frames = 0.0, 1.0
         self._grain = np.zeros((PATCH, PATCH), f32)  # of one mono frame, in levels at a gain of 1
         self._color_grain = 0.0  # levels, of the colour frame's luma
         self._level: int | None = None
@@ -70,14 +71,14 @@ class Gauges:
 
     def blotches(self, colors: Spectrum) -> Spectrum:
         """With the broad steps that rounding leaves in a dark frame once its fine noise is gone."""
-        return colors._replace(variance=colors.variance + f32(self._rounding * BLOTCH_STEPS**2))
+        rounding = np.interp(self._typical, LEVELS, self._rounding)
+        return colors._replace(variance=colors.variance + f32(rounding * BLOTCH_STEPS**2))
 
     @property
-    def tint(self) -> float:
-        """Levels of chroma that rounding, compression or what is left of the noise can feign."""
-        return (
-            TINT_STEPS**2 * self._rounding + LEFT_NOISE**2 * float(self._colors.coarse[1:].mean()) * self._variance
-        ) ** 0.5
+    def tint(self) -> np.ndarray:
+        """At each of LEVELS, the squared chroma that rounding, compression or what is left of the noise can feign."""
+        noise = LEFT_NOISE**2 * self._colors.coarse[1:].mean() * self._variance
+        return self._rounding * f32(TINT_STEPS**2) + f32(noise)
 
     def fits(self, warp: Warp) -> bool:
         return self._level == warp.level
@@ -108,10 +109,11 @@ class Gauges:
         ordinary = scale.level(_ORDINARY_LIGHT)
         self.single = float(np.interp(ordinary, LEVELS, _in_levels(scale.color, gain, scale.toe))) ** 0.5
         self.pixel = self.single / self._frames**0.5
-        count = (
-            scale.color.step_at((max((typical / WHITE) ** 2 - scale.toe, 0)) / gain) * gain * WHITE**2 / (2 * typical)
+        levels, self._typical = np.maximum(LEVELS, typical), typical
+        counts = (
+            scale.color.step_at(((levels / WHITE) ** 2 - scale.toe).clip(0) / gain) * gain * WHITE**2 / (2 * levels)
         )
-        self._rounding = max(count**2 - _FINE_STEP**2 - self.single**2, 0)  # noise dithers it away
+        self._rounding = (counts**2 - _FINE_STEP**2 - self.single**2).clip(0).astype(f32)  # noise dithers it away
 
     def follow_counts(self, views: Views) -> None:
         """In place of `follow`, where only the frames in each mean have changed."""

@@ -5,8 +5,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from pipeline.kernels.access import load, load_tiles, store
-from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
+from pipeline.kernels.access import load, load_tiles, look_up, store, whole
+from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, clamp, greater, if_above
 from pipeline.kernels.planes import TILE, Buffers
 from pipeline.kernels.pool import shared_kernel
@@ -20,6 +20,7 @@ SURE_LIGHT = 8.0  # times the light that the colour camera cannot tell from none
 _PLAINLY = 30.0  # a mono frame need be only a little blind for the gap to count
 _NEAR_CEILING = 0.06  # of the level at which a camera clips
 _OVEREXPOSED = (1.4, 2.4), (0.35, 0.55)  # the mono camera's ceiling over the colour camera's, and the share that clips
+_WORDS = np.zeros(0, np.uint16)
 
 
 def weigh_cameras(
@@ -27,12 +28,12 @@ def weigh_cameras(
     mono: np.ndarray,
     scale: Scale,
     sigma: float,
-    tint: float,
+    tint: np.ndarray,
     blind: np.ndarray | None,
     clipped: float,
     buffers: Buffers,
 ) -> np.ndarray:
-    """Gap, u and v. `sigma` is the noise of the colour camera's luma, in levels.
+    """Gap, u and v. `sigma` is the noise of the colour camera's luma, in levels, and `tint` is as in `Gauges`.
 
     The gap counts where the sensors disagree, and where the mono frame clips. Where the colour frame clips it cannot
     darken, except in a lamp, whose hue would else turn pale. Where the colour camera sees nothing, the mono frame
@@ -73,7 +74,7 @@ def _weigh(
     color_ceiling: float,
     black: float,
     blind: float,
-    tint: float,
+    tint: Line,
     response: Triple,
     result: Stack,
 ) -> None:
@@ -94,6 +95,7 @@ def _weigh(
             gap = if_above(gap, 0, gap * greater(mono_clips, say), clipped + (darker - clipped) * color_holds)
             seen = _beyond(luma, black, blind)
             store(gap * seen * _beyond(greater(level, luma), black, blind * f32(SURE_LIGHT)), result, 0, y, x)
-            seen *= greater(1 - tint * tint / (u * u + v * v + 1e-6), 0)
+            feigned = look_up(tint, whole(clamp(luma * 0.5, 0, len(tint) - 1), _WORDS))
+            seen *= greater(1 - feigned / (u * u + v * v + 1e-6), 0)
             store(u * seen, result, 1, y, x)
             store(v * seen, result, 2, y, x)

@@ -45,9 +45,9 @@ class Sensor:
     def variance_at(self, light: np.ndarray) -> np.ndarray:
         return self.variances[(np.sqrt(light.clip(0, 1)) * f32(len(LIGHTS) - 1) + f32(0.5)).astype(np.intp)]
 
-    def step_at(self, light: float) -> float:
+    def step_at(self, light: np.ndarray) -> np.ndarray | float:
         """The light of one count."""
-        return float(decode(encode(np.array(light)) + self.step) - light) if self.is_encoded else self.step
+        return decode(encode(light) + self.step) - light if self.is_encoded else self.step
 
     def noisier(self, factor: float) -> "Sensor":
         """With `factor` times the variance."""
