@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.kernels.planes import Buffers
 from pipeline.options import Options
-from pipeline.sensor.borders import WHOLE, picture_area
+from pipeline.sensor.borders import WHOLE, picture_area, without_dead_lines
 from pipeline.sensor.counts import Pair
 from pipeline.sensor.dots import dot_size, without_dots
 from pipeline.sensor.light import Light
@@ -121,7 +121,7 @@ class Integrator:
 
     def _cleaned(self, pair: Pair) -> Pair:
         size = self.artefacts.dot_size
-        return pair._replace(mono=without_dots(pair.mono, size, self._black)) if size else pair
+        return Pair(without_dots(pair.mono, size, self._black) if size else pair.mono, without_dead_lines(pair.color))
 
     def _observe(self, pair: Pair) -> None:
         for readout, counts, buffers in zip(self._readouts, pair, self._buffers, strict=True):

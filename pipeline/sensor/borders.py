@@ -10,6 +10,7 @@ WHOLE = np.ones((1, 1), np.uint8)  # the area of a frame that has none
 BLACK = 4 / 255  # compression leaves this much in a border
 _SAMPLES = 480  # along the long side
 _RAGGED = 1.15  # an outline that is this much longer than its convex hull is a shadow's
+_MOST_DEAD_LINES = 4
 
 
 def picture_area(color: Counts, sensor: Sensor, before: np.ndarray) -> np.ndarray:
@@ -43,3 +44,16 @@ def _surrounds(area: np.ndarray) -> bool:
     corners, middles = area[:: len(area) - 1, :: area.shape[1] - 1], (area[:, area.shape[1] // 2], area[len(area) // 2])
     is_bar = cv2.countNonZero(area) > 0.995 * width * height and width * height < area.size
     return is_bar or not corners.any() or any(not line[0] and not line[-1] for line in middles)
+
+
+def without_dead_lines(color: Counts) -> Counts:
+    """Some cameras leave their outermost rows or columns at zero. The lines beside them are mirrored into those."""
+    pixels, most = color.pixels, _MOST_DEAD_LINES
+    if min(color.size) < 4 * most:
+        return color
+    sides = pixels, pixels[::-1], pixels.swapaxes(0, 1), pixels.swapaxes(0, 1)[::-1]
+    top, bottom, left, right = dead = [next((at for at in range(most + 1) if own[at, ::7].any()), 0) for own in sides]
+    if not any(dead):
+        return color
+    inner = pixels[top : len(pixels) - bottom, left : pixels.shape[1] - right]
+    return color._replace(pixels=cv2.copyMakeBorder(inner, top, bottom, left, right, cv2.BORDER_REFLECT_101))
