@@ -74,7 +74,7 @@ class Integrator:
         self._inspect(pair, like := color.sensor(pair.color))
         self._readouts = Readout(self._cleaned(pair).mono, _known(options, 0), like), color
         self._buffers, self._halvings = [Buffers(), Buffers()], 0
-        self._past, self._futures = Averager(), deque[list[Future]]()
+        self._past, self._futures, self._is_first = Averager(), deque[list[Future]](), True
         self._time_s: float | None = None
         self._changed = 0  # the count when the colour camera last saw something change
 
@@ -93,11 +93,11 @@ class Integrator:
         return gathered._replace(sensors=(gathered.sensors[0], with_black_offsets(gathered.lights, *gathered.sensors)))
 
     def look_ahead(self, pairs: Sequence[Callable[[], Pair]], count: int, plan: Plan, options: Options) -> None:
-        """Averages `pairs` backwards, for the first `count` of them, which are the next to be gathered."""
+        """Averages `pairs` backwards: for the first `count`, which are the next to be gathered, or else as a past."""
         averager, time_s = Averager(), None
         self._futures.clear()
         reach = max(plan.useful_frames)
-        for index in reversed(range(int(min(len(pairs), count + reach)))):
+        for index in reversed(range(not count, int(min(len(pairs), count + reach)))):
             pair = self._cleaned(pairs[index]())
             if not self._past.means:
                 self._observe(pair)
@@ -105,6 +105,8 @@ class Integrator:
             time_s = pair.mono.time_s
             if index < count:
                 self._futures.appendleft(list(map(future_of, averager.means)))
+        if not count:
+            self._past = averager
 
     def inspect(self, pair: Pair) -> None:
         """Looks for dots and borders."""
@@ -147,7 +149,8 @@ class Integrator:
     def _averaged(
         self, pair: Pair, frames: tuple[Exposed, Exposed], overlap: Overlap, most: float, options: Options
     ) -> Gathered:
-        is_first, futures = not self._past.means, self._futures.popleft() if self._futures else None
+        is_first, self._is_first = self._is_first or not self._past.means, False
+        futures = self._futures.popleft() if self._futures else None
         was_long = not is_first and self._past.means[0].usual_count > _LONG_MEAN
         self._past.add(frames, overlap)
         mono, color = self._past.means
@@ -155,14 +158,16 @@ class Integrator:
         if futures:
             lights = merged(mono, futures[0], frames[0].light), merged(color, futures[1], frames[1].light)
         # Black shows better in a mean, and a scene of another brightness shows more of the noise.
-        if (is_first and futures) or (was_long and not mono.has_past):
+        if (is_first and (futures or mono.has_past)) or (was_long and not mono.has_past):
             for side in (1, 0):
                 self.renew(side, pair, lights[side], options, 1 if is_first else 0.8)
-        noises = [future.noise for future in futures] if futures and is_first else [mono.noise, color.noise]
+        noises = [own.noise for own in (futures if futures and is_first and not mono.has_past else (mono, color))]
         first, second = (self._readouts[side].sensor(pair[side]).noisier(noises[side].hidden) for side in range(2))
+        self._changed = self._count if color.is_changing or is_first else self._changed
+        if is_first:
+            return Gathered(lights, (first, second), spare=frames[0].light.planes[0])
         # A past that was dropped tells nothing of how the light has changed.
         steps = (mono.step, color.step) if mono.has_past and color.has_past else None
-        self._changed = self._count if color.is_changing else self._changed
         is_steady = not any(mean.is_changing or abs(mean.step - 1) > _STEADY_LIGHT for mean in (mono, color))
         counts = min(color.usual_count, self._count - self._changed + 1) * is_steady, most if color.has_past else 1
         return Gathered(

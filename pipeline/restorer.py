@@ -117,7 +117,8 @@ class Restorer:
     def look_ahead(self, loaders: Sequence[Callable[[], tuple[list[np.ndarray], Settings]]], count: int) -> None:
         """Lets the next `count` calls of `restore` use later frames. `loaders` give their pairs, and those after them.
 
-        Each returns two images and their settings. All are of one size and type.
+        Each returns two images and their settings. All are of one size and type. With a `count` of 0, before the first
+        frame, they serve backwards as the past that it lacks.
         """
 
         def load(loader: Callable[[], tuple[list[np.ndarray], Settings]]) -> Pair:

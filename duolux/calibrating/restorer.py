@@ -1,6 +1,6 @@
 """From a pair of raw frames to a restored one: decoding, the calibration, and the restorer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -71,14 +71,15 @@ class CalibratedRestorer:
         bits = engine.options.result_top(2 ** estimates.bits[0] - 1).bit_length()
         return RestoredFrame(pair, rgb, estimates, engine.options.matrix, engine.confidence(), bits, rig.lens)
 
-    def look_ahead(self, pairs: Sequence[FramePair], count: int) -> None:
-        """Prepares the first `count` of `pairs`, which are the next to be restored, with all of them."""
-        rig = self._prepare(self._as_told(pairs[0]))
+    def look_ahead(self, pairs: Sequence[Callable[[], FramePair]], count: int) -> None:
+        """As `Restorer.look_ahead`, with as many of `pairs` as are of the first one's kind."""
+        rig = self._prepare(self._as_told(pairs[0]()))
 
-        def load(pair: FramePair) -> tuple[list[np.ndarray], Settings]:
-            return rig.decode(pair), _settings(pair)
+        def load(loader: Callable[[], FramePair]) -> tuple[list[np.ndarray], Settings]:
+            return rig.decode(pair := self._as_told(loader())), _settings(pair)
 
-        self.engine.look_ahead([partial(load, pair) for pair in takewhile(rig.fits, map(self._as_told, pairs))], count)
+        alike = takewhile(lambda loader: rig.fits(self._as_told(loader())), pairs)
+        self.engine.look_ahead([partial(load, loader) for loader in alike], count)
 
     def _as_told(self, pair: FramePair) -> FramePair:
         return pair.as_linear() if self._given.get("linear") else pair

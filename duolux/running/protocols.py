@@ -1,6 +1,6 @@
 """What a run needs from its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -43,7 +43,7 @@ class PairRestorer(Protocol):
 
     def restore(self, pair: FramePair) -> RestoredFrame: ...
 
-    def look_ahead(self, pairs: Sequence[FramePair], count: int) -> None: ...
+    def look_ahead(self, pairs: Sequence[Callable[[], FramePair]], count: int) -> None: ...
 
     def scale_color(self, scale: float) -> None: ...
 

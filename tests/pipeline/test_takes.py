@@ -234,7 +234,9 @@ def test_a_fixed_pattern_in_either_sensor_goes_without_a_calibration(fault, side
     assert left < whole / 2
 
 
-def test_from_files_the_first_frame_is_as_good_as_the_rest_every_time(tmp_path):
+@pytest.mark.parametrize("held", [160, 4], ids=["small frames", "frames too large to hold"])
+def test_from_files_the_first_frame_is_as_good_as_the_rest_every_time(tmp_path, monkeypatch, held):
+    monkeypatch.setattr("duolux.running.lookahead.window_length", lambda pair: held)
     for index in range(40):
         for role, frame in zip(("mono", "color"), shot(4, index), strict=True):
             save(tmp_path / role / f"{index}.png", frame)
