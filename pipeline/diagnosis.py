@@ -36,7 +36,6 @@ ADVICE = {  # the finding, and the remedy
 }
 MOST_UNSEEN, MOST_CLIPPED = 0.2, 0.25  # of a frame
 BLURRED_PX = 1.5  # working pixels
-MISTED = 0.7  # the acuity of the coarsest octave
 NOISY_LEVELS = 12.0
 NOISIER = (2.0, 8.0)  # times the other camera's noise: of the mono camera, and of the colour camera
 
@@ -69,4 +68,4 @@ def _softer(mono: Acuity, color: Acuity) -> int | None:
     """The side, if either is plainly so. A blurred mono frame makes the colour frame seem noisier, and so softer."""
     if mono.blur_px > max(BLURRED_PX, color.blur_px):
         return 0
-    return 1 if color.blur_px > BLURRED_PX or min(color.whole[-1:], default=1) < MISTED else None
+    return 1 if color.blur_px > BLURRED_PX or color.clarity < 1 else None

@@ -5,7 +5,7 @@ import numpy as np
 
 from pipeline.geometry.registration import Registration
 from pipeline.kernels.compiler import f32
-from pipeline.matching.acuity import DARK_LEVELS, USUAL_ACUITY
+from pipeline.matching.acuity import DARK_LEVELS
 
 LOCAL_ACUITY = 0.4  # the least that a sound camera has in one place
 MISMATCH = 0.03  # the energy of a true gap's detail, over the mono frame's
@@ -13,9 +13,9 @@ MISMATCH = 0.03  # the energy of a true gap's detail, over the mono frame's
 
 def keep_mono_detail(mono: np.ndarray, gap: np.ndarray, found: Registration) -> None:
     """Changes `gap`. Wiener's weight sets what it may rightly hold against what the colour frame lacks."""
-    beliefs = []
-    for whole, by_place in zip(*found.acuities[1], strict=True):
-        loss = np.maximum(1 - by_place / f32(LOCAL_ACUITY), max(1 - whole / USUAL_ACUITY, 0))
+    beliefs, acuity = [], found.acuities[1]
+    for whole, by_place in zip(acuity.sharpness * acuity.clarity, acuity.by_place, strict=True):
+        loss = 1 - np.minimum(by_place / f32(LOCAL_ACUITY), f32(whole))
         if found.blind is not None:  # a mono frame has no detail there to keep
             loss *= 1 - cv2.resize(found.warp.geometry.turn(found.blind), loss.shape[::-1])
         beliefs.append(found.warp.geometry.turn(f32(MISMATCH) / (loss * loss + f32(MISMATCH))))

@@ -17,7 +17,8 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.matching.disparity import Matches
 
-USUAL_ACUITY = 0.85  # the least that a sound camera has over a whole frame
+USUAL_ACUITY = 0.85  # the least that a sound camera has over a whole frame, beside its coarsest octave
+MISTED = 0.7  # and in that octave, where a λ that grows with the surfaces' brightness adds contrast to the other camera
 DARK_LEVELS = 16.0  # added before ratios are taken
 FAINT = (0.15, 0.004)  # energy that tells nothing: by itself, and as a share of that in all directions
 MONO, COLOR, NOISE, SHARED = 0, 4, 8, 9  # among a patch's energies. The first two have one for each direction
@@ -38,9 +39,19 @@ class Acuity(NamedTuple):
     by_place: list[np.ndarray]  # for each 8x8 pixels of the octave
 
     @property
+    def sharpness(self) -> np.ndarray:
+        """What blur leaves of each octave."""
+        return np.minimum(np.divide(self.whole, self.whole[-1:]) / USUAL_ACUITY, 1)
+
+    @property
+    def clarity(self) -> float:
+        """What mist leaves of them all."""
+        return min(min(self.whole[-1:], default=1) / MISTED, 1)
+
+    @property
     def blur_px(self) -> float:
         """The deviation of a Gaussian blur that would take as much. Noise hides it in the finest octaves."""
-        kept = np.minimum(np.divide(self.whole, self.whole[-1:]) / USUAL_ACUITY, 1)
+        kept = self.sharpness
         return float((np.sqrt(-2 * np.log(kept)) * 2 ** np.arange(len(kept))).max(initial=0)) / _FREQUENCY
 
 
