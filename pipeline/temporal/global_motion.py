@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.kernels.access import load, load_patch, store
 from pipeline.kernels.compiler import Plane, Stack, f32, formula, kernel
-from pipeline.kernels.lanes import PATCH, RUN, greater, lesser, run_of, total
+from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, run_of, total
 from pipeline.kernels.planes import sample_2d
 from pipeline.temporal.thumbnails import Thumbnails
 
@@ -77,6 +77,19 @@ def _best_shift(now: np.ndarray, before: np.ndarray, vectors: np.ndarray, frames
     return np.array(divmod(int(costs.argmin()), len(costs))) - _REACH
 
 
+@formula
+def _detail(block: np.ndarray) -> np.ndarray:
+    return block - total(block) * f32(1 / PATCH**2)
+
+
+@formula
+def _unexplained(detail: np.ndarray, past: np.ndarray) -> float:
+    """Its energy, less what it shares with the past. If a frame has lost contrast, a duller past fits no better."""
+    past = _detail(past)
+    error = detail - past * clamp(total(detail * past) / (total(past * past) + f32(1e-6)), 0, 1)
+    return total(error * error) + f32(1e-6)
+
+
 @kernel
 def _shift_costs(now: Plane, before: Stack, vectors: Stack, step: int, costs: Plane) -> None:
     """The χ² of each further shift beside none, with an unknown noise in each block."""
@@ -86,13 +99,11 @@ def _shift_costs(now: Plane, before: Stack, vectors: Stack, step: int, costs: Pl
             y, x = row * PATCH + round(vectors[row, column, 0]), column * PATCH + round(vectors[row, column, 1])
             if not (0 <= y <= height - PATCH and 0 <= x <= width - PATCH):
                 continue
-            block = load_patch(now, row * PATCH, column * PATCH)
-            error = block - load_patch(before, 0, y, x)
-            usual = total(error * error) + f32(1e-6)
+            block = _detail(load_patch(now, row * PATCH, column * PATCH))
+            usual = _unexplained(block, load_patch(before, 0, y, x))
             for down in range(-lesser(_REACH, y), lesser(_REACH, height - PATCH - y) + 1):
                 for right in range(-lesser(_REACH, x), lesser(_REACH, width - PATCH - x) + 1):
-                    error = block - load_patch(before, 0, y + down, x + right)
-                    misfit = total(error * error) + f32(1e-6)
+                    misfit = _unexplained(block, load_patch(before, 0, y + down, x + right))
                     costs[down + _REACH, right + _REACH] += f32(2 * PATCH**2) * (misfit - usual) / (misfit + usual)
 
 
@@ -102,8 +113,7 @@ def block_equations(now: np.ndarray, before: np.ndarray, y: int, x: int, dy: flo
     top, left = f32(y) + dy, f32(x) + dx
     if not (1 <= top < now.shape[0] - PATCH - 2 and 1 <= left < now.shape[1] - PATCH - 2):
         return f32(0), f32(0), f32(0), f32(0), f32(0)
-    error = load_patch(now, y, x) - sample_2d(before, np.intp(0), top, left)
-    error -= total(error) * f32(1 / PATCH**2)
+    error = _detail(load_patch(now, y, x) - sample_2d(before, np.intp(0), top, left))
     y, x = round(top), round(left)
     down = (load_patch(before, 0, y + 1, x) - load_patch(before, 0, y - 1, x)) * 0.5
     right = (load_patch(before, 0, y, x + 1) - load_patch(before, 0, y, x - 1)) * 0.5
