@@ -151,14 +151,14 @@ class Integrator:
     ) -> Gathered:
         is_first, self._is_first = self._is_first or not self._past.means, False
         futures = self._futures.popleft() if self._futures else None
-        was_long = not is_first and self._past.means[0].usual_count > _LONG_MEAN
+        were_long = [] if is_first else [mean for mean in self._past.means if mean.usual_count > _LONG_MEAN]
         self._past.add(frames, overlap)
         mono, color = self._past.means
         lights = mono.light, color.light
         if futures:
             lights = merged(mono, futures[0], frames[0].light), merged(color, futures[1], frames[1].light)
         # Black shows better in a mean, and a scene of another brightness shows more of the noise.
-        if (is_first and (futures or mono.has_past)) or (was_long and not mono.has_past):
+        if (is_first and (futures or mono.has_past)) or not all(mean.has_past for mean in were_long):
             for side in (1, 0):
                 self.renew(side, pair, lights[side], options, 1 if is_first else 0.8)
         noises = [own.noise for own in (futures if futures and is_first and not mono.has_past else (mono, color))]

@@ -82,7 +82,8 @@ class Stream:
         return rgb
 
     def _color_alone(self, pair: Pair, views: Views, warp: Warp, options: Options, color_scale: float) -> np.ndarray:
-        own, given = own_pair(pair.color), own_options(options)
+        noise = None if views.scale.color.is_encoded or not pair.color.bayer else views.scale.color.noise
+        own, given = own_pair(pair.color), own_options(options, noise)
         self.upkeep.survey(views)
         self._stand_in = self._stand_in or Stream(own, self._effort, given)
         self.found, self.trust = None, np.ones((1, 1), np.float32)
@@ -162,7 +163,7 @@ class Stream:
 
     def _fill_holes(self, views: Views, guide: Guide, found: Registration, options: Options) -> np.ndarray:
         mono, scribbles, buffers = guide.working, found.scribbles, self._buffers
-        if not self.upkeep.tracker.matched:
+        if not self.upkeep.has_color:
             scribbles[:] = 0
         elif options.temporal:
             self._keeper.recall(mono, found, views.mono_light.frames, self.upkeep.gathered.most_frames)
@@ -170,7 +171,7 @@ class Stream:
         colors = seed(mono, scribbles, field, found.warp.shifts, self._effort, buffers)
         if self._effort.refine:
             even_out(mono, colors, scribbles[3], buffers)
-        if self.upkeep.tracker.matched:
+        if self.upkeep.has_color:
             fade_guesses(mono, colors, scribbles[3], found.size, self._effort, buffers)
         if options.on_stage:
             look, holes = self._look(views, choose_tone(mono, colors, views.scale, options), options), self.trust < 0.5
@@ -185,7 +186,7 @@ class Stream:
         self, views: Views, guide: Guide, found: Registration, colors: np.ndarray, options: Options
     ) -> np.ndarray:
         gauges, mono, photometry, buffers = self.upkeep.gauges, guide.working, views.scale.photometry, self._buffers
-        if options.denoise and self.upkeep.tracker.matched:
+        if options.denoise and self.upkeep.has_color:
             noise = gauges.colors(found.by_place, found.blind)
             colors = remove_speckle(mono, colors, noise, gauges.lost_detail, photometry, self._effort, buffers)
             colors = smooth_blotches(mono, colors, gauges.blotches(noise), photometry, self._effort, buffers)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.geometry.warp import Geometry
 from pipeline.kernels.compiler import f32
-from pipeline.options import Options
+from pipeline.options import Noise, Options
 from pipeline.sensor.counts import Counts, Pair
 
 _TO_GREY = {order: getattr(cv2, f"COLOR_Bayer{order}2GRAY") for order in ("RGGB", "GRBG", "GBRG", "BGGR")}
@@ -20,10 +20,11 @@ def own_pair(color: Counts) -> Pair:
 
 
 @lru_cache(2)
-def own_options(options: Options) -> Options:
+def own_options(options: Options, noise: Noise | None) -> Options:
+    """`noise` is a raw colour pixel's. Demosaicing hides it from an estimate, but leaves its broad part."""
     black = options.black_level and (options.black_level[1],) * 2
     known = {"alignment": np.eye(3), "direction": "right", "disparity": (0, 0), "black_level": black}
-    return replace(options, gain=None, response=None, mono_noise=None, on_stage=None, **known)  # type: ignore[arg-type]
+    return replace(options, gain=None, response=None, mono_noise=noise, on_stage=None, **known)  # type: ignore[arg-type]
 
 
 def in_mono_view(rgb: np.ndarray, geometry: Geometry, disparity: float, top: int, wanted_top: int) -> np.ndarray:

@@ -57,7 +57,7 @@ class Upkeep:
         self._pair, self._options, self._is_plain, self._matched = pair, options, is_plain, True
         self._count = self._age = self._turns = 0
         self._surveyed = self._taught = 0  # the count at the last survey, and at the last turn
-        self._is_poor, self._least_doubt = False, 1.0
+        self._is_poor, self._misexposed, self._least_doubt = False, (False, False), 1.0
         self._useful_frames = np.inf, np.inf
 
     @property
@@ -68,15 +68,20 @@ class Upkeep:
     @property
     def is_mono_blind(self) -> bool:
         """It sees too little to be matched, while the colour camera sees well."""
-        survey, (mono, color) = self.tracker.survey, self.sights
+        mono, color = self.sights
         if self._is_plain or not (self._is_poor or (not self.tracker.matched and mono.is_blind_beside(color, 3))):
             return False
-        return mono.is_blown_beside(color, 2) or not (survey and survey.is_telling)
+        return mono.is_blown_beside(color, 2) or not self.tracker.is_telling
 
     @property
     def is_color_blind(self) -> bool:
         """What it shows beyond the mono camera is noise."""
         return self.sights[1].is_blind_beside(self.sights[0])
+
+    @property
+    def has_color(self) -> bool:
+        """Whether the colour camera shows anything of the mono camera's scene."""
+        return self.tracker.matched and (self.tracker.is_telling or not self._misexposed[1])
 
     @property
     def artefacts(self) -> Artefacts:
@@ -100,16 +105,17 @@ class Upkeep:
         if options.white_balance != "auto":
             self.meter.aim_balance(self._balance(options))
         is_same, self._options = options is self._options and not self._is_poor, options
+        was_poor, were_misexposed = self._is_poor, self._misexposed
         if steps and is_same and self.gathered.steady_frames > _SETTLED_FRAMES and self._count % _METERED_EVERY:
             self.meter.coast(sensors, steps, options)
             is_cut, views = False, self._views(is_settled=True)
         else:
-            is_cut, views = self.meter.follow(lights, sensors, steps, options), self._views()
-        was_poor = self._is_poor
-        if not self.gathered.steady_frames or self._is_overdue or self._is_poor:
-            self.sights = self.meter.sights(lights)
-            self._is_poor = self.sights[0].is_blind_beside(self.sights[1], 1 + was_poor)
-        if is_cut := is_cut or (self._is_poor != was_poor and not is_first):
+            is_cut = self.meter.follow(lights, sensors, steps, options)
+            self._renew_sights()
+            if self._misexposed != were_misexposed and not is_first:
+                self.meter.relight(self._balance(options), options)
+            views = self._views()
+        if is_cut := is_cut or ((self._is_poor, self._misexposed) != (was_poor, were_misexposed) and not is_first):
             tracker.watch(views, self.gauges.pixel, afresh=True)
         at_once = is_first or (is_cut and self._effort.refine)
         is_another_rig = self._searcher.step(views, self.gauges.pixel, at_once=at_once)
@@ -155,6 +161,15 @@ class Upkeep:
         """Whether the schedule's next turn is."""
         is_hurried = self._age <= 2 * ROUND and self.gauges.single > DARK_LEVELS and self.gathered.motion
         return bool(is_hurried) or self._count >= self._taught + patience * ROUND // len(self._SCHEDULE)
+
+    def _renew_sights(self) -> None:
+        mono, color = self.sights = self.meter.sights(self.gathered.lights)
+        self._is_poor = mono.is_blind_beside(color, 1 + self._is_poor)
+        mono_was, color_was = self._misexposed
+        self._misexposed = (
+            mono.is_misexposed_beside(color, 1 + mono_was),
+            color.is_misexposed_beside(mono, 1 + color_was),
+        )
 
     def _renew_survey(self, lesson: Lesson) -> None:
         self._surveyed = self._count
@@ -220,8 +235,11 @@ class Upkeep:
             gauges.follow_counts(views)
             return views
         gauges.follow(views, self.meter.typical_level)
-        self.resolution.follow(gauges.single, gauges.pixel, is_alike=scale.photometry.is_alike, afresh=self._count == 1)
-        self._useful_frames = (gauges.mono_single / UNSEEN_LEVELS) ** 2, (gauges.single / UNSEEN_LEVELS) ** 2
+        # On the scale of a covered camera, the other one seems free of noise.
+        if (is_first := self._count == 1) or not self._misexposed[0]:
+            self.resolution.follow(gauges.single, gauges.pixel, is_alike=scale.photometry.is_alike, afresh=is_first)
+        useful = (gauges.mono_single / UNSEEN_LEVELS) ** 2, (gauges.single / UNSEEN_LEVELS) ** 2
+        self._useful_frames = (np.inf, np.inf) if any(self._misexposed) else useful
         return views
 
     def _settle(self, views: Views, options: Options, color_scale: float, buffers: Buffers, most: int) -> Views:

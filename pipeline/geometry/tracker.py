@@ -65,9 +65,14 @@ class Tracker:
         return self.is_proven and self.survey is not None and not (self.survey.is_clear or self.survey.is_telling)
 
     @property
+    def is_telling(self) -> bool:
+        """Whether the latest survey fits better than unrelated scenes do."""
+        return self.survey is not None and self.survey.is_telling
+
+    @property
     def is_located(self) -> bool:
         """Whether there is any telling where the colour camera looks."""
-        return self.is_proven or bool(self.survey and self.survey.is_telling)
+        return self.is_proven or self.is_telling
 
     @property
     def drift_px(self) -> float:

@@ -66,9 +66,15 @@ class Meter:
             self._rebalance(1)
         else:
             self.scale = replace(self.scale, balance=balance)
-            pivot = max(float(self._glance.mono.mean() - self.scale.mono.black[0]), 1e-5)
-            self._wanted = Photometry(gain=self._light_ratio(self._glance), pivot=pivot)
+            self._wanted = Photometry(gain=self._light_ratio(self._glance), pivot=self._pivot)
             self.scale = replace(self.scale, photometry=self._wanted)
+        self._rescale(options)
+
+    def relight(self, balance: np.ndarray, options: Options) -> None:
+        """One camera is covered or dazzled, or no longer is. No step of its light tells λ across that."""
+        self.restart(balance, options, keeps_rule=True)
+        self._lag, gain = 1.0, self._light_ratio(self._glance)
+        self._adopt(gain=gain, pivot=self._pivot)
         self._rescale(options)
 
     def follow(
@@ -125,6 +131,10 @@ class Meter:
         )
         if share == 1:
             self.scale = replace(scale, photometry=self._wanted)
+
+    @property
+    def _pivot(self) -> float:
+        return max(float(self._glance.mono.mean() - self.scale.mono.black[0]), 1e-5)
 
     def _approach(self, options: Options) -> None:
         self._rebalance(_BALANCE_STEP if options.white_balance == "auto" else 1)

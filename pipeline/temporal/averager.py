@@ -18,6 +18,7 @@ from pipeline.temporal.motion import Motion
 from pipeline.temporal.thumbnails import Thumbnails, thumbnails
 
 _CHECKED_EVERY = 4  # frames, while the colour camera moves as the mono one does
+_COVERED = 1 / 8  # of the other camera's light. What is left is too faint to refute the past, which would linger
 
 
 class Overlap(NamedTuple):
@@ -60,6 +61,10 @@ class Averager:
             return
         track, scene_step = self._track_color(color, track, overlap), self.means[0].step / told[0]
         self.means[1].add(color.light, color.sensor, track, told[1] * scene_step, color.most_frames)
+        falls = [mean.step / own for mean, own in zip(self.means, told, strict=True)]
+        if all(mean.has_past for mean in self.means) and min(falls) < _COVERED * min(max(falls), 1):
+            side = falls.index(min(falls))
+            self.means[side] = RunningMean(frames[side].light, frames[side].sensor)
 
     def _thumbnails(self, side: int, frame: Exposed) -> list[Thumbnails]:
         """Of the frame and of the mean."""
