@@ -117,6 +117,8 @@ class Upkeep:
             views = self._views()
         if is_cut := is_cut or ((self._is_poor, self._misexposed) != (was_poor, were_misexposed) and not is_first):
             tracker.watch(views, self.gauges.pixel, afresh=True)
+        motion = self.gathered.motion
+        tracker.note_mover(bool(motion and motion.local is not None) and self.gauges.single > DARK_LEVELS)
         at_once = is_first or (is_cut and self._effort.refine)
         is_another_rig = self._searcher.step(views, self.gauges.pixel, at_once=at_once)
         self.is_new = is_first or is_cut or is_another_rig or tracker.matched != self._matched

@@ -66,9 +66,9 @@ def register(
 ) -> Registration:
     """`mono` is the guide at the warp's level, and `sigmas` its noise against the colour's luma: fine, and broad."""
     scale, color, mono = views.scale, views.color(warp.halvings), warp.geometry.turn(mono)
-    likeness = Likeness(sigmas[0], scale.ceiling, scale.photometry)
     shading = scale.photometry.applied_shading
     canvas, offset = warp.apply(color, buffers, 0.0, shading), 0.0
+    likeness = Likeness(sigmas[0], scale.ceiling, scale.photometry, views.color_light.unevenness)
     both = features(mono, likeness, buffers, "mono"), features(canvas.planes[0], likeness, buffers, "colour")
     if before and before.mono.shape == mono.shape and before.warp.geometry.stacked == warp.geometry.stacked:
         moved = before.matches._replace(shift=before.matches.shift + (warp.origin - before.warp.origin))

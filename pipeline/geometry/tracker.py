@@ -20,9 +20,10 @@ from pipeline.temporal.averager import Overlap
 _WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
 _WORTH_MOVING_PX = 0.12
 _KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds
-_BLIND_REACH = 0.04  # of the long side: the disparity that is searched until a survey finds some
+_BLIND_REACH = 0.04  # of the long side: the disparity that is searched where no survey can tell
 _FALLEN_FIT = 0.75  # of the usual fit: a survey under this asks for a new search, as does a poor one
 _STACKING = 4  # times the usual margin. A slanted, flat scene fits either axis, and most rigs are side by side
+_WARY_FRAMES = 64  # after which a thing that has stopped is clean enough for a survey
 _SHAKE_MEMORY = 0.98  # what is left of a shake after a frame
 
 
@@ -50,7 +51,7 @@ class Tracker:
         self.is_proven = options.alignment is not None  # given, or seen to fit
         self._reference = None if options.alignment is None else self.alignment
         self._median = self._usual_fit = self._shake = 0.0
-        self._offsets = [0.0]
+        self._offsets, self._wary = [0.0], 0
         self._warp: Warp | None = None
         self._sizes, self._overlap = (size, color_size), lru_cache(1)(_overlap)
 
@@ -97,7 +98,11 @@ class Tracker:
 
     def warp(self, level: int, least_halvings: int) -> Warp:
         room = 4 * math.ceil(self._shake / 4 - 0.25)  # the shake runs along the rows too
-        geometry = Geometry(self.alignment, self.stacked, (self.disparity[0] - room, self.disparity[1] + room))
+        least, most = self.disparity[0] - room, self.disparity[1] + room
+        if self._wary and self._options.disparity is None:
+            near = _BLIND_REACH * max(self.alignment.size)
+            least, most = (least - near, most) if self._median < 0 else (least, most + near)
+        geometry = Geometry(self.alignment, self.stacked, (least, most))
         warp = self._warp
         if warp is None or (warp.geometry, warp.level) != (geometry, level) or warp.least_halvings != least_halvings:
             warp = self._warp = Warp(geometry, level, least_halvings=least_halvings)
@@ -142,6 +147,10 @@ class Tracker:
         self._offsets = [*self._offsets[-7:], 0.0 if self.is_blind else offset]
         steps = sorted(abs(a - b) for a, b in zip(self._offsets, self._offsets[1:], strict=False))
         self._shake = max(self._shake * _SHAKE_MEMORY, steps[-2] if len(steps) > 1 else 0)
+
+    def note_mover(self, is_there: bool) -> None:
+        """Whether something moves that is too noisy for a survey to find. It may be nearer than all else."""
+        self._wary = _WARY_FRAMES if is_there else max(self._wary - 1, 0)
 
     def correct(self, samples: np.ndarray, level: int, *, share: float) -> bool:
         """Remove `share` of the measured error across the rows, and any lasting offset. Returns whether it moved."""
