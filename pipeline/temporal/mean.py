@@ -18,7 +18,7 @@ from pipeline.temporal.motion import Motion
 from pipeline.temporal.noise import TemporalNoise, measure_temporal_noise
 
 DISTRUST = 4.0  # in frames' worth of variance: what the past gains for the square of the evidence beyond chance
-ALIASING = (0.005, 0.15)  # the share of a tile's contrast that interpolation gets wrong, and in a mosaic's sites
+ALIASING = (0.005, 0.05, 0.15)  # of a tile's contrast, what moving gets wrong: in a frame, a halved one, a mosaic
 PLAIN_CHANGE = 1.5  # evidence that chance does not give
 FAINT_CHANGE = 1.2  # nor this, in several tiles of a mean that stands still
 _STRAY_TILES = (2e-4, 3e-2)  # the share that hot pixels may give it to, and sharp edges in colour that is moved
@@ -57,7 +57,7 @@ class RunningMean:
                 carry_tiles(tiles, vectors, frame.size, moved[1]),
             )
         self._measure_noise(frame, planes, prediction, sensor, is_lost=most_frames > 2 and not self.has_past)
-        slack = 0.0 if vectors is None else ALIASING[bool(frame.bayer)]
+        slack = 0.0 if vectors is None else ALIASING[2 if frame.bayer else min(frame.halvings, 1)]
         noise = sensor.variances * f32(self.noise.changing / frame.binned), self.noise.coarse, slack
         variance, change = compare(frame.planes, planes, frame.size, prediction, *noise, tiles, buffers)
         if motion.local is not None:
