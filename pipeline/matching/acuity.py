@@ -45,8 +45,8 @@ class Acuity(NamedTuple):
 
     @property
     def clarity(self) -> float:
-        """What mist leaves of them all."""
-        return min(min(self.whole[-1:], default=1) / MISTED, 1)
+        """What mist leaves of them all. It falls by the square, to make up for what a sound camera is allowed."""
+        return min(min(self.whole[-1:], default=1) / MISTED, 1) ** 2
 
     @property
     def blur_px(self) -> float:

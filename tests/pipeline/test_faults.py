@@ -53,6 +53,7 @@ def restored(faults, preset, raw):
         ({"color overexposed": 0.8}, ("color_clipped",)),
         ({"color defocused": 0.85}, ("color_soft",)),
         ({"color smeared": 0.75}, ("color_soft",)),
+        ({"color veiled": 0.45}, ("color_soft",)),
         ({"color veiled": 0.5}, ("color_soft",)),
         ({"color banded": 0.5}, ("color_bands",)),
         ({"color bordered": 0.8}, ("unseen",)),
