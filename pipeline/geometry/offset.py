@@ -5,7 +5,6 @@ import numpy as np
 from pipeline.kernels.access import load, load_one, real, store
 from pipeline.kernels.compiler import Indices, Plane, ShortStack, Stack, kernel
 from pipeline.kernels.lanes import RUN, greater, lesser
-from pipeline.matching.disparity import Matches
 
 REACH = 14  # working pixels across the rows; along them it is RUN
 CLEARLY = 0.15  # the share of the depth of the best fit by which it must beat no offset
@@ -14,11 +13,11 @@ _SIDE = 4
 _CAP = 60  # in steps of the features
 
 
-def measure_offset(mono: np.ndarray, color: np.ndarray, seen: np.ndarray, before: Matches) -> float:
-    """In working pixels, from the features of both frames and the matches of the frame before. 0 if there is none."""
+def measure_offset(mono: np.ndarray, color: np.ndarray, seen: np.ndarray, shift: np.ndarray, cell: int) -> float:
+    """In working pixels, from both frames' features and each cell's shift in the frame before. 0 if there is none."""
     costs = np.zeros((2, 2 * REACH + 1, 2 * RUN), np.float32)
-    step = max(1, int((before.shift.size / _PLACES) ** 0.5))
-    _offset_costs(mono, color, seen, before.shift, before.cell, step, costs)
+    step = max(1, int((shift.size / _PLACES) ** 0.5))
+    _offset_costs(mono, color, seen, shift, cell, step, costs)
     # Each half of the places must find it alone, or it is noise.
     (first, across), (second, along) = (divmod(int(half.argmin()), 2 * RUN) for half in costs)
     profile = (costs[0] + costs[1]).min(axis=1)

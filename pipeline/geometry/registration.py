@@ -44,6 +44,13 @@ class Registration(NamedTuple):
         """In mono pixels."""
         return (self.warp.origin - middle(self.matches.shift[::4, ::4])) * 2**self.warp.level
 
+    def shifts_for(self, warp: Warp, shape: tuple[int, ...]) -> np.ndarray:
+        """Its matches under another warp, whose mono frame has that shape. The cells keep their side."""
+        shift, zoom = self.matches.shift, 2.0 ** (self.warp.level - warp.level)
+        for axis, length in enumerate(shape):
+            shift = shift.take((np.arange(length // self.matches.cell) / zoom).astype(np.intp), axis, mode="clip")
+        return (shift - self.warp.origin) * zoom + warp.origin
+
     def margin(self) -> np.ndarray:
         """For each 8x8 block of the mono frame, whether it lies near or past the colour frame's edge."""
         (first, stop), x = self.canvas.seen[PATCH // 2 :: PATCH].T[..., None], np.arange(0, self.mono.shape[1], PATCH)
@@ -70,9 +77,9 @@ def register(
     canvas, offset = warp.apply(color, buffers, 0.0, shading), 0.0
     likeness = Likeness(sigmas[0], scale.ceiling, scale.photometry, views.color_light.unevenness)
     both = features(mono, likeness, buffers, "mono"), features(canvas.planes[0], likeness, buffers, "colour")
-    if before and before.mono.shape == mono.shape and before.warp.geometry.stacked == warp.geometry.stacked:
-        moved = before.matches._replace(shift=before.matches.shift + (warp.origin - before.warp.origin))
-        if offset := measure_offset(*both, canvas.seen, moved) * 2**warp.level:
+    if before and before.warp.geometry.stacked == warp.geometry.stacked:
+        expected = before.shifts_for(warp, mono.shape)
+        if offset := measure_offset(*both, canvas.seen, expected, before.matches.cell) * 2**warp.level:
             canvas = warp.apply(color, buffers, offset, shading)
             both = both[0], features(canvas.planes[0], likeness, buffers, "colour")
     matches = match(mono, both, canvas.seen, likeness, shifts=warp.shifts, cell=cell, buffers=buffers)

@@ -97,7 +97,7 @@ def test_a_frames_own_offset_is_measured(down, right):
     mono = scene[:, 24:168].copy()
     before = matched(mono, scene, likeness)[2]
     both, seen, _ = matched(mono, ndimage.shift(scene, (down, right), mode="reflect"), likeness)
-    assert measure_offset(*both, seen, before) == pytest.approx(down, abs=0.45)
+    assert measure_offset(*both, seen, before.shift, before.cell) == pytest.approx(down, abs=0.45)
 
 
 @given(seeds)

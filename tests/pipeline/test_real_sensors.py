@@ -217,6 +217,21 @@ def test_free_running_cameras_on_a_hand_held_rig_are_aligned_in_every_pair():
     assert min(scores[6][4:]) > min(scores[0][4:]) - 1
 
 
+@pytest.mark.parametrize("direction", ["right", "below"])
+@pytest.mark.parametrize("scales", [(1, 0.5), (0.5, 1)])
+def test_a_late_camera_is_aligned_in_the_pair_where_the_colour_resolution_changes(scales, direction):
+    scene, scores = to_light(astronaut()) * 0.6, {}
+    turn = np.asarray if direction == "right" else lambda view: view.swapaxes(0, 1)
+    for late in (0, 6):
+        restorer = duolux.Restorer(**TOLD, direction=direction)
+        for index in range(6):
+            restorer.color_scale, down = scales[index == 5], late * (index == 5)
+            left, other = turn(scene[10:490, :504]), turn(scene[10 + down : 490 + down, 8:])
+            result = restorer.restore(*raw_pair(left, other, 4000, index))
+        scores[late] = score(result[16:-16, 16:-16], left[16:-16, 16:-16])
+    assert scores[6] > scores[0] - 1
+
+
 @pytest.mark.parametrize("wall", [(0.5, 0.06, 0.05), (0.08, 0.3, 0.05), (0.05, 0.12, 0.5)])
 def test_white_balance_is_not_fooled_by_a_wall_of_one_colour(wall):
     balances = []
