@@ -75,7 +75,7 @@ def register(
     scale, color, mono = views.scale, views.color(warp.halvings), warp.geometry.turn(mono)
     shading = scale.photometry.applied_shading
     canvas, offset = warp.apply(color, buffers, 0.0, shading), 0.0
-    likeness = Likeness(sigmas[0], scale.ceiling, scale.photometry, views.color_light.unevenness)
+    likeness = Likeness(sigmas[0], scale.ceiling, scale.photometry)
     both = features(mono, likeness, buffers, "mono"), features(canvas.planes[0], likeness, buffers, "colour")
     if before and before.warp.geometry.stacked == warp.geometry.stacked:
         expected = before.shifts_for(warp, mono.shape)

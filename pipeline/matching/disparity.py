@@ -50,8 +50,8 @@ def match(
 ) -> Matches:
     """`both` are the `features` of `mono` and of the colour canvas, whose real columns in each row `seen` holds."""
     rows, columns = grid = (mono.shape[0] // cell, mono.shape[1] // cell)
-    noise, between, width = likeness.most_noise, likeness.photometry.between, both[1].shape[2]
-    unit = STEPS_PER_LEVEL * min(1 + COST_PER_NOISE * likeness.noise, 4)
+    noise, between, width = likeness.noise, likeness.photometry.between, both[1].shape[2]
+    unit = STEPS_PER_LEVEL * min(1 + COST_PER_NOISE * noise, 4)
     costs, sums = (buffers(name, (rows * columns, shifts), np.int16) for name in ("costs", "path sums"))
     caps, self_cost = (int(LEVEL_CAP * unit), int(SLOPE_CAP * unit)), noise**2 / (noise**2 + SELF_COST_NOISE**2)
     known = (

@@ -28,20 +28,14 @@ class Likeness(NamedTuple):
     noise: float  # levels
     ceiling: float  # the lower of the levels at which they clip
     photometry: Photometry
-    unevenness: float = 1.0  # of the noise, as in `Light`
-
-    @property
-    def most_noise(self) -> float:
-        """What a match must allow for, or something that has just come would fit the quiet ground beside it best."""
-        return self.noise * self.unevenness
 
 
 def features(plane: np.ndarray, likeness: Likeness, buffers: Buffers, name: str) -> np.ndarray:
     """Two int16 planes: each pixel's level or contrast, and its slope along the row."""
     result, unlike = buffers(f"{name} features", (2, *plane.shape), np.int16), likeness.photometry.disagreement
     side, softness = (
-        min(0.3, BLUR_PER_NOISE * likeness.most_noise),
-        SOFTNESS * unlike / (1 + likeness.most_noise / _SOFTNESS_NOISE),
+        min(0.3, BLUR_PER_NOISE * likeness.noise),
+        SOFTNESS * unlike / (1 + likeness.noise / _SOFTNESS_NOISE),
     )
     _features(len(plane), plane, side, unlike, likeness.ceiling, softness, result, scratch=(2, plane.shape[1]))
     return result

@@ -65,7 +65,7 @@ def scribble(
 
     `refine` nudges each match.
     """
-    (noise, ceiling, photometry, _), scribbles = likeness, buffers("scribbles", (4, *mono.shape))
+    (noise, ceiling, photometry), scribbles = likeness, buffers("scribbles", (4, *mono.shape))
     unlike, response = photometry.disagreement, photometry.response
     most_gain = math.exp(unlike * (OWN_GAIN[0] + OWN_GAIN[1] * photometry.scatter))
     # Noise in G, say, moves both luma and v. Where the mono frame tells the true luma, that part can be taken out.

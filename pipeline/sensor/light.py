@@ -38,19 +38,14 @@ class Light(NamedTuple):
         """Sensor pixels in each of a plane's."""
         return 4 ** (self.halvings - bool(self.bayer))
 
-    @property
-    def unevenness(self) -> float:
-        """How many times noisier than usual its youngest fiftieth is."""
-        return (self.usual(self.frames) / self.usual(self.frames, 1 / 50)) ** 0.5
-
     def averaged(self, planes: np.ndarray, frames: np.ndarray) -> "Light":
         """A mean of frames like this one."""
         return self._replace(planes=planes, frames=frames, usual_frames=self.usual(frames))
 
-    def usual(self, tiles: np.ndarray, share: float = 0.5) -> float:
-        """The median, or another quantile, over the picture."""
+    def usual(self, tiles: np.ndarray) -> float:
+        """The median over the picture."""
         step = max(self.size) // (24 * TILE) + 1
-        return middle(tiles[: self.size[0] // TILE + 1 : step, : self.size[1] // TILE + 1 : step], share)
+        return middle(tiles[: self.size[0] // TILE + 1 : step, : self.size[1] // TILE + 1 : step])
 
     def pictures(self) -> list[np.ndarray]:
         """One plane for each channel, without its margins."""
