@@ -11,6 +11,8 @@ from pipeline.errors import RestoreError
 from pipeline.limits import MOST_PIXELS, MOST_SIDE
 from pipeline.options import BAYER_ORDERS, Direction, Noise, Options, Settings, View
 
+_FEW = ("disparity", "view", "response", "mono_noise", "color_noise", "linear", "black_level", "white_balance")
+
 
 def checked_pair(mono: np.ndarray, color: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """C-ordered arrays of uint8 or uint16: HxW, and hxwx3 or a mosaic of hxw."""
@@ -85,6 +87,10 @@ def checked_options(given: dict[str, Any]) -> Options:
         raise RestoreError(f"There is no option {name!r}. The nearest is {nearest!r}.")
     if isinstance(given.get("bayer"), str):
         given = given | {"bayer": given["bayer"].upper()}
+    given = {
+        name: tuple(own.ravel().tolist()) if name in _FEW and isinstance(own, np.ndarray) and own.ndim else own
+        for name, own in given.items()
+    }
     options = Options(**given)
 
     def numbers(value: Any, count: int, least: float = -np.inf) -> bool:

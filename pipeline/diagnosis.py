@@ -1,9 +1,9 @@
 """Which camera is the reason for a poor picture, and what its user can do."""
 
-from pipeline.geometry.registration import Registration
-from pipeline.matching.acuity import Acuity
+from pipeline.fusion.octave import Acuity
 from pipeline.options import Options
-from pipeline.upkeep import Upkeep
+from pipeline.rig import Rig, State
+from pipeline.sensor.views import Views
 
 _MAINS = "exposure to a multiple of 10 ms (50 Hz mains) or 8.33 ms (60 Hz)."
 ADVICE = {  # the finding, and the remedy
@@ -35,25 +35,26 @@ ADVICE = {  # the finding, and the remedy
     ),
 }
 MOST_UNSEEN, MOST_CLIPPED = 0.2, 0.25  # of a frame
-BLURRED_PX = 1.5  # working pixels
+SOFT_ACUITY = 0.45  # a sound camera has more of the other's detail in every octave but the finest
 NOISY_LEVELS = 12.0
 NOISIER = (2.0, 8.0)  # times the other camera's noise: of the mono camera, and of the colour camera
 
 
-def diagnose(upkeep: Upkeep, found: Registration | None, options: Options) -> set[str]:
+def diagnose(rig: Rig, views: Views, acuities: list[Acuity], options: Options) -> set[str]:
     """Keys of ADVICE."""
-    if upkeep.is_mono_blind:
+    if rig.state is State.MONO_COVERED:
         return {"mono_blind"}
-    tracker, artefacts, sights = upkeep.tracker, upkeep.artefacts, upkeep.sights
-    noises, faults = (upkeep.gauges.mono_single, upkeep.gauges.single), set[str]()
-    is_clear = tracker.matched and not tracker.is_blind and upkeep.gauges.single < NOISY_LEVELS
+    tracker, artefacts, noises, faults = rig.tracker, rig.cameras.artefacts, views.scale.sigmas, set[str]()
+    is_clear = rig.state is State.TRACKING and not tracker.is_blind and noises[1] < NOISY_LEVELS
     for side, role in enumerate(("mono", "color")):
-        own, other = sights[side], sights[1 - side]
+        own, other = rig.sights[side], rig.sights[1 - side]
         if own.clipped > max(MOST_CLIPPED, 2 * other.clipped):
             faults.add(f"{role}_clipped")
-        elif noises[side] > max(NOISY_LEVELS, NOISIER[side] * noises[1 - side]) or (side and upkeep.is_color_blind):
+        elif noises[side] > max(NOISY_LEVELS, NOISIER[side] * noises[1 - side]) or (
+            side and own.is_blind_beside(other)
+        ):
             faults.add(f"{role}_dark")
-        elif found and is_clear and not artefacts.bands and side == _softer(*found.acuities):
+        elif is_clear and not artefacts.bands and any(_is_soft(octave, role) for octave in acuities[1:3]):
             faults.add(f"{role}_soft")
         if artefacts.bands and artefacts.bands.side == side:
             faults.add(f"{role}_bands")
@@ -64,8 +65,7 @@ def diagnose(upkeep: Upkeep, found: Registration | None, options: Options) -> se
     return faults
 
 
-def _softer(mono: Acuity, color: Acuity) -> int | None:
-    """The side, if either is plainly so. A blurred mono frame makes the colour frame seem noisier, and so softer."""
-    if mono.blur_px > max(BLURRED_PX, color.blur_px):
-        return 0
-    return 1 if color.blur_px > BLURRED_PX or color.clarity < 1 else None
+def _is_soft(acuity: Acuity, role: str) -> bool:
+    """Noise and unlike surfaces lower both cameras' acuity. Blur lowers one, and raises the other."""
+    own, other = (acuity.mono, acuity.color) if role == "mono" else acuity
+    return own < SOFT_ACUITY * min(other, 1)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import cv2
 import numpy as np
@@ -13,18 +13,16 @@ import numpy as np
 from pipeline.checks import checked_options, checked_pair, checked_settings
 from pipeline.diagnosis import ADVICE, diagnose
 from pipeline.errors import RestoreError
+from pipeline.geometry.parallax import color_places
 from pipeline.geometry.window import Window
 from pipeline.kernels.compiler import load_kernels
 from pipeline.options import Direction, Keywords, Options, Settings, Triple
-from pipeline.presets import EFFORTS, PRESETS
+from pipeline.rig import State
 from pipeline.sensor.counts import Counts, Pair
 from pipeline.sensor.depth import likely_top
 from pipeline.sensor.interpolation import as_mosaic, hidden_order
-from pipeline.stages import Stream
-from pipeline.upkeep import Upkeep
-
-if TYPE_CHECKING:
-    from pipeline.paper.stream import PaperStream
+from pipeline.stream import Stream
+from pipeline.tuning import PRESETS, TUNINGS
 
 UNMATCHED = (
     "The two cameras cannot be matched, so the picture stays grey. "
@@ -63,8 +61,9 @@ class Restorer:
         if preset not in PRESETS:
             raise RestoreError(f"There is no preset {preset!r}. Choose {', '.join(PRESETS)}.")
         self.preset, self.options = preset, checked_options(dict(options))
-        self._effort = EFFORTS.get(preset, EFFORTS["live"])  # `paper` takes its estimates from `live`
+        self._tuning = TUNINGS.get(preset, TUNINGS["live"])  # `paper` takes its estimates from `live`
         self.color_scale = 1.0  # 0.5 or 0.25 trades colour resolution for speed
+        self.is_repeatable = preset != "live"  # it then waits for a search of the geometry that is late
         self._lock = threading.RLock()
         self._shared: dict[tuple[int, int], Window] = {}  # for each size of mono frame. It outlasts a reset
         self._told: set[str] = set()
@@ -73,8 +72,9 @@ class Restorer:
     def reset(self) -> None:
         """Forget past frames and estimates, as after a seek."""
         with self._lock:
-            self._stream: Stream | PaperStream | None = None
+            self._stream: Stream | None = None
             self._layout: list = []
+            self._shapes: list = []
             self._tops, self._count = [0, 0], 0
             self._hidden_order: str | None = None
             self._estimates, self._suspected = Estimates(), set(ADVICE)
@@ -95,24 +95,26 @@ class Restorer:
     @property
     def can_lower_color(self) -> bool:
         """Whether half the present `color_scale` would save any work."""
-        if (stream := self._stream) is None or self.preset not in EFFORTS:
+        if (stream := self._stream) is None or self.preset not in TUNINGS:
             return False
-        return stream.upkeep.resolution.level(self.color_scale / 2) > stream.upkeep.resolution.level(self.color_scale)
+        return stream.rig.level(self.color_scale / 2) > stream.rig.level(self.color_scale)
 
     def confidence(self) -> np.ndarray:
         """Trust in the latest frame's colours: float32 in 0..1, at the colour working resolution."""
         with self._lock:
-            return self._cropped(self._stream.trust).copy() if self._stream else np.ones((1, 1), np.float32)
+            return self._cropped(self._stream.confidence).clip(0, 1) if self._stream else np.ones((1, 1), np.float32)
 
     def color_places(self) -> np.ndarray:
         """Where the colour frame shows each part of the latest result, as a coarse grid of x and y."""
         with self._lock:
-            return self._cropped(self._stream.color_places()) if self._stream else np.zeros((1, 1, 2), np.float32)
+            return (
+                self._cropped(color_places(*self._stream.parallax)) if self._stream else np.zeros((1, 1, 2), np.float32)
+            )
 
     @property
     def looks_ahead(self) -> bool:
         """Whether `look_ahead` is of use."""
-        return self._effort.refine and self.options.temporal
+        return self._tuning.is_thorough and self.options.temporal
 
     def look_ahead(self, loaders: Sequence[Callable[[], tuple[list[np.ndarray], Settings]]], count: int) -> None:
         """Lets the next `count` calls of `restore` use later frames. `loaders` give their pairs, and those after them.
@@ -129,7 +131,7 @@ class Restorer:
 
         with self._lock:
             first, stream = self._begin(*loaders[0]())
-            stream.upkeep.look_ahead([partial(load, loader) for loader in loaders], count, self.options)
+            stream.look_ahead([partial(load, loader) for loader in loaders], count, self.options)
 
     def restore(self, mono: np.ndarray, color: np.ndarray, **settings: Unpack[Settings]) -> np.ndarray:
         """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""
@@ -138,7 +140,7 @@ class Restorer:
             if self._count == 1:  # a stream, which must not stall later, when something first moves
                 load_kernels()
             options, (pair, stream) = self.options, self._begin(given, settings)
-            rgb, self._count = stream.restore(pair, options, self.color_scale), self._count + 1
+            rgb, self._count = stream.restore(pair, options, self.color_scale, self.is_repeatable), self._count + 1
             self._take_stock(stream, pair)
             rgb = self._cropped(rgb)
         if options.on_stage:
@@ -146,9 +148,11 @@ class Restorer:
         dtype = given[0].dtype
         return (rgb / np.float32(65535) if dtype.kind == "f" else rgb).astype(dtype, copy=False)
 
-    def _begin(self, images: list[np.ndarray], settings: Settings) -> tuple[Pair, "Stream | PaperStream"]:
+    def _begin(self, images: list[np.ndarray], settings: Settings) -> tuple[Pair, Stream]:
         """The pair, and a stream that suits it."""
         frames, known = checked_pair(images[0], images[1], self.options), checked_settings(settings)
+        if (shapes := [frame.shape for frame in frames]) != self._shapes:  # another camera mode
+            self._shapes, self._tops, self._count, self._hidden_order = shapes, [0, 0], 0, None
         pair = Pair(
             *(self._counts(side, frames[side], images[side].dtype)._replace(**known[side]) for side in range(2))
         )
@@ -158,12 +162,12 @@ class Restorer:
             self._stream, self._layout = self._new_stream(pair), layout
         return pair, self._stream
 
-    def _new_stream(self, pair: Pair) -> "Stream | PaperStream":
-        if self.preset in EFFORTS:
-            return Stream(pair, self._effort, self.options)
+    def _new_stream(self, pair: Pair) -> Stream:
+        if self.preset in TUNINGS:
+            return Stream(pair, self._tuning, self.options)
         from pipeline.paper.stream import PaperStream  # SciPy is slow to load
 
-        return PaperStream(pair, self._effort, self.options)
+        return PaperStream(pair, self._tuning, self.options)
 
     def _counts(self, side: int, pixels: np.ndarray, dtype: np.dtype) -> Counts:
         """Counts of 10 to 14 bits in a uint16 array are recognised, unless an option speaks of their full scale."""
@@ -176,7 +180,7 @@ class Restorer:
         return Counts(pixels, top, options.linears[side], options.bayer if side else None)
 
     def _unmixed(self, color: Counts) -> Counts:
-        if color.bayer or self.preset not in EFFORTS:
+        if color.bayer or self.preset not in TUNINGS:
             return color
         if self._count % _LOOK_FRAMES == 0:
             self._hidden_order = hidden_order(color.pixels, bool(self._hidden_order) if self._count else None)
@@ -185,10 +189,10 @@ class Restorer:
     def _cropped(self, image: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(Window(*self._estimates.view).of(image, self._layout[0][0]))
 
-    def _window(self, upkeep: Upkeep, size: tuple[int, int]) -> Window:
+    def _window(self, stream: Stream, size: tuple[int, int]) -> Window:
         if (view := self.options.view) == "shared":
             return self._shared.get(size) or self._shared.setdefault(
-                size, upkeep.tracker.shared_window(upkeep.artefacts.area)
+                size, stream.rig.tracker.shared_window(stream.rig.cameras.artefacts.area)
             )
         left, top, width, height = (0, 0, size[1], size[0]) if isinstance(view, str) else map(int, view)
         return Window(left, top, min(width, size[1] - left), min(height, size[0] - top))
@@ -196,23 +200,25 @@ class Restorer:
     def _warn(self, text: str) -> None:
         _log.warning(text)
 
-    def _faults(self, stream: "Stream | PaperStream") -> tuple[str, ...]:
+    def _faults(self, stream: Stream) -> tuple[str, ...]:
         """After the first frame, a fault counts once it is found twice running. Blindness counts at once."""
         faults = self._estimates.faults
-        if self._count % _DIAGNOSIS_FRAMES != 1 and stream.upkeep.is_mono_blind == ("mono_blind" in faults):
+        if self._count % _DIAGNOSIS_FRAMES != 1 and (stream.rig.state is State.MONO_COVERED) == (
+            "mono_blind" in faults
+        ):
             return faults
-        before, self._suspected = self._suspected, diagnose(stream.upkeep, stream.found, self.options)
+        before, self._suspected = self._suspected, diagnose(stream.rig, stream.views, stream.acuities, self.options)
         return tuple(sorted(self._suspected & (before | {"mono_blind"})))
 
-    def _take_stock(self, stream: "Stream | PaperStream", pair: Pair) -> None:
-        meter, tracker, faults = stream.upkeep.meter, stream.upkeep.tracker, self._faults(stream)
-        matched = tracker.matched and not stream.upkeep.is_mono_blind
+    def _take_stock(self, stream: Stream, pair: Pair) -> None:
+        scale, tracker, faults = stream.views.scale, stream.rig.tracker, self._faults(stream)
+        matched = tracker.matched and stream.rig.state is not State.MONO_COVERED
         if self._estimates.matched and not matched and "mono_blind" not in faults:
             self._warn(UNMATCHED)
         for fault in sorted({*faults} - self._told):
             self._warn(" ".join(ADVICE[fault]))
         self._told.update(faults)
-        photometry = meter.scale.photometry
+        photometry = scale.photometry
         response = photometry.response @ self.options.inverse_matrix
         # Estimates can be given back as options, which refer to the dtype's full scale unless `bits` is given.
         is_guessed = self.options.is_raw and not self.options.bits
@@ -220,15 +226,15 @@ class Restorer:
         self._estimates = Estimates(
             tracker.direction,
             tracker.disparity,
-            photometry.gain * mono / color,
+            scale.gain * mono / color,
             tuple(response.tolist()),
-            tuple(meter.scale.balance.tolist()),
+            tuple(scale.balance.tolist()),
             tracker.drift_px,
             photometry.disagreement,
-            (float(meter.scale.mono.black[0]) * mono, meter.scale.color.mean_black * color),
+            (float(scale.mono.black[0]) * mono, scale.color.mean_black * color),
             (pair.mono.top.bit_length(), pair.color.top.bit_length()),
             matched,
-            self._window(stream.upkeep, pair.mono.size)[:],
+            self._window(stream, pair.mono.size)[:],
             faults,
         )
 

@@ -8,37 +8,36 @@ import numpy as np
 
 from pipeline.geometry.warp import Geometry
 from pipeline.kernels.compiler import f32
-from pipeline.options import Noise, Options
-from pipeline.sensor.counts import Counts, Pair
+from pipeline.kernels.planes import TILE, canvas_shape, tile_shape
+from pipeline.sensor.light import Light
+from pipeline.sensor.model import Sensor
 
-_TO_GREY = {order: getattr(cv2, f"COLOR_Bayer{order}2GRAY") for order in ("RGGB", "GRBG", "GBRG", "BGGR")}
-
-
-def own_pair(color: Counts) -> Pair:
-    grey = cv2.cvtColor(color.pixels, _TO_GREY[color.bayer] if color.bayer else cv2.COLOR_RGB2GRAY)
-    return Pair(color._replace(pixels=grey, bayer=None), color)
+_TENT = np.array([0.25, 0.5, 0.25], f32)  # leaves no trace of a mosaic
 
 
-@lru_cache(2)
-def own_options(options: Options, noise: Noise | None) -> Options:
-    """`noise` is a raw colour pixel's. Demosaicing hides it from an estimate, but leaves its broad part."""
-    black = options.black_level and (options.black_level[1],) * 2
-    known = {"alignment": np.eye(3), "direction": "right", "disparity": (0, 0), "black_level": black}
-    return replace(options, gain=None, response=None, mono_noise=noise, on_stage=None, **known)  # type: ignore[arg-type]
-
-
-def in_mono_view(rgb: np.ndarray, geometry: Geometry, disparity: float, top: int, wanted_top: int) -> np.ndarray:
-    """The colour camera's picture, as if all things had that `disparity`. Its white is at `top`."""
-    moved = cv2.remap(rgb, _places(geometry, disparity), None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    if top == wanted_top:
-        return np.minimum(moved, top)
-    return np.rint(moved * f32(wanted_top / top)).clip(0, wanted_top).astype(np.min_scalar_type(wanted_top))
+def stand_in(color: Light, sensor: Sensor, geometry: Geometry, disparity: float) -> tuple[Light, Sensor]:
+    """The colour frame's grey in the mono camera's view, as if all things had that `disparity`."""
+    (height, width), size = color.size, geometry.alignment.size[:: -1 if geometry.stacked else 1]
+    planes, halvings = color.planes[:, :height, :width], color.halvings
+    if color.bayer:
+        mosaic = planes.reshape(2, 2, height, width).transpose(2, 0, 3, 1).reshape(2 * height, 2 * width)
+        grey, halvings = cv2.sepFilter2D(mosaic, -1, _TENT, _TENT), halvings - 1
+    else:
+        grey = planes.mean(axis=0)
+    places, border = _places(geometry, disparity), cv2.BORDER_REPLICATE
+    grey = cv2.remap(grey, places / 2**halvings - 0.5, None, cv2.INTER_CUBIC, borderMode=border)
+    tiles = places[::TILE, ::TILE] / (TILE << color.halvings) - 0.5
+    frames = cv2.remap(color.frames, tiles, None, cv2.INTER_NEAREST, borderMode=border)
+    room = [(0, whole - own) for whole, own in zip(tile_shape(grey.shape), frames.shape, strict=True)]
+    light = Light(grey[None], size, 0, None, np.pad(frames, room, "edge") * f32(1 if color.bayer else 3))
+    return light.averaged(light.planes, light.frames), replace(sensor, black=np.array([sensor.mean_black]))
 
 
 @lru_cache(1)
 def _places(geometry: Geometry, disparity: float) -> np.ndarray:
-    (height, width), step = geometry.alignment.size, 8
+    """Colour x and y from the frame's corner, for the whole mono canvas."""
+    (height, width), step = canvas_shape(geometry.alignment.size), 8
     y, x = ((np.arange(-1, side // step + 2) + 0.5) * step - 0.5 for side in (height, width))
-    lattice = geometry.alignment.locate(x[None] - disparity, y[:, None]).astype(f32)
+    lattice = geometry.alignment.locate(x[None] - disparity, y[:, None]).astype(f32) + 0.5
     places = cv2.resize(lattice, None, fx=step, fy=step)[step : step + height, step : step + width]
     return np.ascontiguousarray(places.transpose(1, 0, 2)[..., ::-1] if geometry.stacked else places)

@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from pipeline.kernels.compiler import KERNELS, load_kernels
 from pipeline.kernels.pool import THREADS
 
-_MODULES = ("stages", "paper.blocks", "paper.rrdct", "paper.sampling", "paper.seeds")  # between them, every kernel
+_MODULES = ("stream", "paper.blocks", "paper.rrdct", "paper.sampling", "paper.seeds")  # between them, every kernel
 _MOST_PROCESSES = 8  # each takes some 300 MB, and a second to start
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from duolux.errors import UsageError
-from pipeline.presets import PRESETS
+from pipeline.tuning import PRESETS
 
 
 def _preset(name: str) -> str:

@@ -20,7 +20,7 @@ from duolux.running.report import run_report, write_report
 from duolux.running.status import Status
 from duolux.running.terminal import say
 from duolux.storage.guard import output_kind
-from pipeline.upkeep import ROUND
+from pipeline.rig import ROUND
 
 MOST_RANGE = 32 * ROUND  # frames: the most that a lost worker wastes, for a lead-in of an eighth
 

@@ -18,7 +18,7 @@ from duolux.rigs.rigfile import RecordedRig
 from duolux.running.job import Job
 from duolux.running.lookahead import looking_ahead
 from duolux.storage.yamltext import parse
-from pipeline.upkeep import ROUND
+from pipeline.rig import ROUND
 
 _LEAD_ROUNDS = 4
 

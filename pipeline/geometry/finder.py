@@ -8,9 +8,10 @@ import numpy as np
 
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.keypoints import correlate_views, fit_rows, match_features
-from pipeline.geometry.survey import Survey, Surveyor, sharp_level
+from pipeline.geometry.survey import Survey, Surveyor, survey_level
 from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views
+from pipeline.tuning import Tuning
 
 DARK_LEVELS = 20.0  # with more noise in a colour pixel, estimates gain much from further frames
 _CLEARLY_BETTER = 0.025
@@ -31,13 +32,14 @@ class Finding(NamedTuple):
         return self.survey.merit + self.stacking * self.stacked
 
 
-def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool, *, may_turn: bool) -> Finding:
-    """Weighs the present alignment against the other axis and the proposals. `sigma` is a colour pixel's noise."""
+def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tuning, *, may_turn: bool) -> Finding:
+    """Weighs the present alignment against the other axis and the proposals."""
     axes = every = [stacked, not stacked] if may_turn else [stacked]
-    (proposals, stacking), surveyor = _proposals(views, axes, sigma), Surveyor()
+    sigma = views.sigma
+    (proposals, stacking), surveyor = _proposals(views, axes, sigma), Surveyor(tuning)
     axes = [axis for axis in axes if axis in proposals or not proposals]
     candidates = [(axis, present if axis == stacked else present.turned()) for axis in axes] + list(proposals.items())
-    plain = Alignment.plain(views.mono_light.size, views.color_size)
+    plain = Alignment.plain(views.lights[0].size, views.color_size)
     if present.base.ndim == 2:  # it may have been found in the dark
         candidates += [
             (axis, own)
@@ -46,14 +48,14 @@ def find_geometry(views: Views, sigma: float, present: Alignment, stacked: bool,
         ]
 
     def surveyed(axis: bool, own: Alignment, level: int | None = None) -> Finding:
-        level = sharp_level(own, sigma) if level is None else level
-        return Finding(axis, own, surveyor.at_level(views, own, axis, sigma, level), stacking)
+        level = survey_level(own, sigma) if level is None else level
+        return Finding(axis, own, surveyor.survey(views, own, axis, level), stacking)
 
     findings = [surveyed(*candidate) for candidate in candidates]
     if max(found.survey.fit for found in findings) < _DOUBTFUL_FIT:
         more = (_proposals(views, every, sigma, **how)[0] for how in ({"mirrored": True}, {"by_features": False}))
         findings += [surveyed(*candidate) for each in more for candidate in each.items()]
-    level = max((found.survey for found in findings), key=lambda survey: survey.merit).best_level
+    level = max((found.survey for found in findings), key=lambda survey: survey.merit).level
     findings = [found if found.survey.level == level else surveyed(*found[:2], level) for found in findings]
 
     def merit(index: int) -> float:
@@ -74,10 +76,10 @@ def _proposals(
     views: Views, axes: list[bool], sigma: float, *, mirrored: bool = False, by_features: bool = True
 ) -> tuple[dict[bool, Alignment], float]:
     """For each axis that the pictures allow, and `Finding.stacking`."""
-    plain = Alignment.plain(views.mono_light.size, views.color_size)
+    plain = Alignment.plain(views.lights[0].size, views.color_size)
     level, halvings = (max(math.ceil(math.log2(max(own) / _FEATURE_SIDE)), 0) for own in (plain.size, views.color_size))
-    halvings, (height, width) = max(halvings, views.color_light.halvings), halved_size(plain.size, level)
-    mono, color = views.mono(level)[:height, :width], views.color(halvings).planes()[0]
+    halvings, (height, width) = max(halvings, views.lights[1].halvings), halved_size(plain.size, level)
+    mono, color = views.mono(level)[:height, :width], views.color(halvings).luma()
     if (softness := min(sigma / 2**halvings / 8, 2)) > 0.5:
         mono, color = (cv2.GaussianBlur(plane, (0, 0), softness * len(plane) / len(color)) for plane in (mono, color))
     color, fits = np.ascontiguousarray(color[:, ::-1]) if mirrored else color, {}

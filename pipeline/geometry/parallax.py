@@ -4,15 +4,17 @@ import cv2
 import numpy as np
 
 from pipeline.geometry.warp import Warp
+from pipeline.matching.disparity import Matches
 
 _SIDE = 96  # of the map, which is smooth
 
 
-def color_places(warp: Warp, shift: np.ndarray | None, cell: int) -> np.ndarray:
-    """Colour x, y on a coarse grid over the mono frame. Without the matches' `shift`, all is at one depth."""
+def color_places(warp: Warp, matches: Matches | None) -> np.ndarray:
+    """Colour x, y on a coarse grid over the mono frame. Without `matches`, all is at one depth."""
     geometry, (height, width) = warp.geometry, warp.geometry.alignment.size
     disparity = np.full((_SIDE, _SIDE), np.mean(geometry.disparity), np.float32)
-    if shift is not None:
+    if matches:
+        cell, shift = matches[:2]
         cells = shift[: max(warp.size[0] // cell, 1), : max(warp.size[1] // cell, 1)]
         smooth = cv2.medianBlur(cv2.resize(cells, (_SIDE, _SIDE), interpolation=cv2.INTER_NEAREST), 5)
         disparity = (warp.origin - cv2.blur(smooth, (3, 3))) * 2**warp.level

@@ -1,35 +1,40 @@
 """Decides when to search for the rig's geometry, and runs the search beside the frames."""
 
+import os
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from pipeline.geometry.finder import DARK_LEVELS, Finding
 from pipeline.geometry.tracker import Tracker
 from pipeline.sensor.views import Views
 
-_SEARCH_FRAMES = 16  # a search runs beside this many frames. A fixed number keeps a replay repeatable
-_PAUSES = (4, 256)  # frames between searches while the geometry stays lost: at first, and at most
+_SEARCH_FRAMES = 16  # a search runs beside at least this many
+_PAUSES = (4, 64, 1024)  # frames between searches: at first while the geometry is lost; while it fits; and at most
 
 
 class Searcher:
-    def __init__(self, tracker: Tracker) -> None:
-        self._tracker, self._pause, self._wait, self._sigma = tracker, _PAUSES[0], 0, 0.0
-        self._search: Future[Finding] | None = None
+    """It searches ever more seldom while nothing changes, so that any geometry gives way to better evidence."""
 
-    def step(self, views: Views, sigma: float, *, at_once: bool) -> bool:
-        """For every frame, whose colour pixels have the noise `sigma`. Returns whether the geometry is a new one."""
-        tracker, self._wait = self._tracker, self._wait - 1
-        is_clearer = self._sigma > max(DARK_LEVELS, 2 * sigma)  # than at the last search
-        is_wanted = tracker.survey is None or is_clearer or (tracker.lost and self._wait <= 0)
-        if is_wanted and at_once:
-            is_new, self._sigma = tracker.accept(tracker.searcher(sigma)(views), sigma), sigma
-        elif self._search and self._wait <= 0:
-            is_new = tracker.accept(self._search.result(), sigma, views)
-        else:
-            if is_wanted and not self._search:
-                thread, self._sigma, self._wait = ThreadPoolExecutor(1, "duolux-search"), sigma, _SEARCH_FRAMES
-                self._search = thread.submit(tracker.searcher(sigma), views.kept())
-                thread.shutdown(wait=False)
-            return False
-        self._pause = min(2 * self._pause, _PAUSES[1]) if tracker.lost else _PAUSES[0]
-        self._search, self._wait = None, self._pause
-        return is_new
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker, self._sigma, self._was_lost = tracker, 0.0, False
+        self._age, self._pause = 0, _PAUSES[1]  # frames since the last search began, and until the next
+        self._searches: dict[int, Future[Finding]] = {}  # by process, since a thread does not survive a fork
+
+    def step(self, views: Views, *, at_once: bool, waits: bool) -> bool:
+        """For every frame. Returns whether the geometry is a new one. A stream that `waits` is repeatable."""
+        tracker, search, self._age = self._tracker, self._searches.get(os.getpid()), self._age + 1
+        if tracker.survey is None and tracker.is_given:
+            tracker.watch(views, afresh=True)
+        if tracker.lost != self._was_lost:
+            self._was_lost, self._pause = tracker.lost, _PAUSES[not tracker.lost]
+        is_clearer = self._sigma > max(DARK_LEVELS, 2 * views.sigma)  # than at the last search
+        if at_once and (tracker.survey is None or tracker.lost):
+            self._searches, self._sigma, self._age = {}, views.sigma, 0
+            return tracker.accept(tracker.searcher()(views))
+        if search and self._age >= _SEARCH_FRAMES and (waits or search.done()):
+            self._searches, self._age, self._pause = {}, 0, min(2 * self._pause, _PAUSES[2] // (1 + 31 * tracker.lost))
+            return tracker.accept(search.result(), views)
+        if not search and (is_clearer or self._age >= self._pause):
+            thread, self._sigma, self._age = ThreadPoolExecutor(1, "duolux-search"), views.sigma, 0
+            self._searches = {os.getpid(): thread.submit(tracker.searcher(), views.kept())}
+            thread.shutdown(wait=False)
+        return False

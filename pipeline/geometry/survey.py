@@ -1,6 +1,7 @@
 """A coarse match over a wide range: how well an alignment explains a pair, and which disparities the scene holds."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -11,14 +12,12 @@ from pipeline.geometry.warp import Canvas, Geometry, Warp
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.samples import middle
-from pipeline.matching.acuity import acuities, compare_detail
-from pipeline.matching.disparity import match
-from pipeline.matching.features import Likeness, features
-from pipeline.sensor.photometry import Photometry
+from pipeline.matching.disparity import semi_global
+from pipeline.matching.features import features
 from pipeline.sensor.views import Views
+from pipeline.tuning import Tuning
 
 _LONG_SIDE, _LEAST_SIDE = 400, 140  # pixels: above which a frame is halved, and above which noise may halve it
-_BLURRED_SIDE = 90  # and to which blur may halve it
 POOR_FIT = 0.5
 _REACH = 0.25  # of the frame's long side, to either side
 _CELL = 4
@@ -45,7 +44,6 @@ class Survey(NamedTuple):
     median: float
     pixels: int  # that both cameras see
     level: int  # halvings of the mono frame. Anything fits better at a coarser one, so only like ones compare
-    best_level: int  # a coarser one, if it fits poorly and one frame seems blurred
 
     @property
     def merit(self) -> float:
@@ -64,34 +62,25 @@ class Survey(NamedTuple):
 
 
 class Surveyor:
-    def __init__(self) -> None:
-        self._buffers = Buffers()
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning, self._buffers = replace(tuning, unseen_cost=_UNSEEN_COST), Buffers()
         self._warp: Warp | None = None
 
-    def survey(self, views: Views, alignment: Alignment, stacked: bool, sigma: float, offset: float = 0.0) -> Survey:
-        """At the level that suits the pair. `sigma` is the noise of a colour pixel, in levels."""
-        found = self.at_level(views, alignment, stacked, sigma, sharp_level(alignment, sigma), offset)
-        if found.best_level > found.level:
-            found = self.at_level(views, alignment, stacked, sigma, found.best_level, offset)
-        return found
-
-    def at_level(
-        self, views: Views, alignment: Alignment, stacked: bool, sigma: float, level: int, offset: float = 0.0
-    ) -> Survey:
-        warp, side, noise = self._warp, max(alignment.size), sigma / max(alignment.zoom * 2**level, 1)
+    def survey(self, views: Views, alignment: Alignment, stacked: bool, level: int, offset: float = 0.0) -> Survey:
+        warp, side, noise = self._warp, max(alignment.size), views.sigma / max(alignment.zoom * 2**level, 1)
         if (
             warp is None
             or warp.geometry.alignment is not alignment
-            or (warp.level, warp.least_halvings) != (level, views.color_light.halvings)
+            or (warp.level, warp.least_halvings) != (level, views.lights[1].halvings)
         ):
             geometry = Geometry(alignment, stacked, (-_REACH * side, _REACH * side))
-            warp = self._warp = Warp(geometry, level, least_halvings=views.color_light.halvings)
+            warp = self._warp = Warp(geometry, level, least_halvings=views.lights[1].halvings)
         scale, buffers = views.scale, self._buffers
         mono, canvas = warp.geometry.turn(views.mono(level)), warp.apply(views.color(warp.halvings), buffers, offset)
-        likeness = Likeness(max(noise * 0.6, 1.5), scale.ceiling, Photometry())
-        both = features(mono, likeness, buffers, "mono"), features(canvas.planes[0], likeness, buffers, "colour")
-        matches = match(
-            mono, both, canvas.seen, likeness, shifts=warp.shifts, cell=_CELL, buffers=buffers, unseen=_UNSEEN_COST
+        known = max(noise * 0.6, 1.5), scale.ceiling, self._tuning, buffers
+        both = features(mono, *known, "mono"), features(canvas.planes[0], *known, "colour")
+        matches = semi_global(
+            mono, both, canvas.seen, known[0], self._tuning, shifts=warp.shifts, cell=_CELL, buffers=buffers
         )
 
         whole = np.clip(np.rint(matches.shift), 0, warp.shifts - 1).astype(np.int16)
@@ -102,21 +91,14 @@ class Surveyor:
         is_sure = (relative < DISTINCT + min(0.02 * noise, 0.2)) & (matches.visible > 0.5) & (texture > _TEXTURE)
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
-        fit, broad_fit, detail, pixels = _fit(np.minimum(mono, likeness.ceiling), canvas, matches.shift, warp.size)
+        fit, broad_fit, detail, pixels = _fit(np.minimum(mono, scale.ceiling), canvas, matches.shift, warp.size)
         is_clear = detail > max(_LEAST_DETAIL, _HIDDEN_DETAIL * noise)
         disparity = _range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level)
-        octaves = (
-            compare_detail(mono, canvas.planes[0], canvas.seen, matches, noise, warp.size, buffers)
-            if fit < POOR_FIT
-            else []
-        )
-        blur_px = max(1, *(own.blur_px for own in acuities(octaves)))
-        coarser = min(level + math.ceil(math.log2(blur_px)), math.floor(math.log2(side / _BLURRED_SIDE)))
-        return Survey(fit, broad_fit, is_clear, *disparity, pixels, level, max(coarser, level))
+        return Survey(fit, broad_fit, is_clear, *disparity, pixels, level)
 
 
-def sharp_level(alignment: Alignment, sigma: float) -> int:
-    """The level at which to survey frames that are not blurred."""
+def survey_level(alignment: Alignment, sigma: float) -> int:
+    """`sigma` is the noise of a colour pixel, in levels."""
     side = max(alignment.size)
     level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
     while sigma / max(alignment.zoom * 2**level, 1) > _CLEAR_LEVELS and side >> level > _LEAST_SIDE:

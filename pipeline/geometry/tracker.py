@@ -10,12 +10,13 @@ import numpy as np
 from pipeline.geometry.alignment import BEND_TERMS, Alignment
 from pipeline.geometry.finder import Finding, find_geometry, margin
 from pipeline.geometry.refine import fit_bend
-from pipeline.geometry.survey import POOR_FIT, Survey, Surveyor
+from pipeline.geometry.survey import POOR_FIT, Survey, Surveyor, survey_level
 from pipeline.geometry.warp import Geometry, Warp
 from pipeline.geometry.window import Window, seen_by_color, shared_window
 from pipeline.options import Direction, Options
+from pipeline.sensor.readout import Overlap
 from pipeline.sensor.views import Views
-from pipeline.temporal.averager import Overlap
+from pipeline.tuning import Tuning
 
 _WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
 _WORTH_MOVING_PX = 0.12
@@ -23,7 +24,6 @@ _KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds
 _BLIND_REACH = 0.04  # of the long side: the disparity that is searched where no survey can tell
 _FALLEN_FIT = 0.75  # of the usual fit: a survey under this asks for a new search, as does a poor one
 _STACKING = 4  # times the usual margin. A slanted, flat scene fits either axis, and most rigs are side by side
-_WARY_FRAMES = 64  # after which a thing that has stopped is clean enough for a survey
 _SHAKE_MEMORY = 0.98  # what is left of a shake after a frame
 
 
@@ -36,8 +36,8 @@ def _overlap(alignment: Alignment, stacked: bool, least: float, most: float, siz
 
 
 class Tracker:
-    def __init__(self, options: Options, size: tuple[int, int], color_size: tuple[int, int]) -> None:
-        self._options, self._surveyor = options, Surveyor()
+    def __init__(self, options: Options, size: tuple[int, int], color_size: tuple[int, int], tuning: Tuning) -> None:
+        self._options, self._tuning, self._surveyor = options, tuning, Surveyor(tuning)
         given = (
             Alignment.plain(size, color_size)
             if options.alignment is None
@@ -49,9 +49,10 @@ class Tracker:
         self.survey: Survey | None = None  # the latest
         self.lost, self.matched = False, True
         self.is_proven = options.alignment is not None  # given, or seen to fit
+        self.is_given = self.is_proven and bool(options.direction)
         self._reference = None if options.alignment is None else self.alignment
         self._median = self._usual_fit = self._shake = 0.0
-        self._offsets, self._wary = [0.0], 0
+        self._offsets = [0.0]
         self._warp: Warp | None = None
         self._sizes, self._overlap = (size, color_size), lru_cache(1)(_overlap)
 
@@ -59,6 +60,10 @@ class Tracker:
     def direction(self) -> Direction:
         sides: tuple[Direction, Direction] = ("above", "below") if self.stacked else ("left", "right")
         return self._options.direction or sides[self._median >= 0]
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self.alignment, self.stacked, self.disparity)
 
     @property
     def is_blind(self) -> bool:
@@ -89,40 +94,38 @@ class Tracker:
         size, color_size = self._sizes
         if not self.is_located:
             return Window(0, 0, size[1], size[0])
-        return shared_window(Geometry(self.alignment, self.stacked, self.disparity), color_size, area, size)
+        return shared_window(self.geometry, color_size, area, size)
 
     def unseen(self, area: np.ndarray) -> float:
         """The share of the mono frame that lies outside the colour camera's view, or outside that `area` of it."""
-        geometry = Geometry(self.alignment, self.stacked, self.disparity)
-        return 1 - float(seen_by_color(geometry, self._median, self._sizes[1], area, 24)[1:-1, 1:-1].mean())
+        return 1 - float(seen_by_color(self.geometry, self._median, self._sizes[1], area, 24)[1:-1, 1:-1].mean())
 
     def warp(self, level: int, least_halvings: int) -> Warp:
         room = 4 * math.ceil(self._shake / 4 - 0.25)  # the shake runs along the rows too
         least, most = self.disparity[0] - room, self.disparity[1] + room
-        if self._wary and self._options.disparity is None:
-            near = _BLIND_REACH * max(self.alignment.size)
-            least, most = (least - near, most) if self._median < 0 else (least, most + near)
         geometry = Geometry(self.alignment, self.stacked, (least, most))
         warp = self._warp
         if warp is None or (warp.geometry, warp.level) != (geometry, level) or warp.least_halvings != least_halvings:
             warp = self._warp = Warp(geometry, level, least_halvings=least_halvings)
         return warp
 
-    def searcher(self, sigma: float) -> Callable[[Views], Finding]:
+    def searcher(self) -> Callable[[Views], Finding]:
         """A search from the present geometry. It changes nothing, so it can run on another thread."""
         may_turn = not self._options.direction
-        return partial(find_geometry, sigma=sigma, present=self.alignment, stacked=self.stacked, may_turn=may_turn)
+        return partial(
+            find_geometry, present=self.alignment, stacked=self.stacked, tuning=self._tuning, may_turn=may_turn
+        )
 
-    def accept(self, finding: Finding, sigma: float, later: Views | None = None) -> bool:
+    def accept(self, finding: Finding, later: Views | None = None) -> bool:
         """Returns whether the geometry is a new one. `later` is a pair since the search, which must bear it out."""
         is_new = finding.alignment.base is not self.alignment.base
         if later and is_new:
-            self.watch(later, sigma, afresh=False)
+            self.watch(later, afresh=False)
             present, found = (
-                Surveyor().at_level(later, own.alignment, own.stacked, sigma, finding.survey.level)
+                Surveyor(self._tuning).survey(later, own.alignment, own.stacked, finding.survey.level)
                 for own in (self, finding)
             )
-            lead = margin(sigma) * (_STACKING if finding.stacked and not (self.stacked or self.lost) else 1)
+            lead = margin(later.sigma) * (_STACKING if finding.stacked and not (self.stacked or self.lost) else 1)
             finding = finding._replace(survey=found)
             is_new = finding.merit > present.merit + finding.stacking * self.stacked + lead
         if later and not is_new:
@@ -137,20 +140,16 @@ class Tracker:
         self._adopt(finding.survey, afresh=is_new or self.survey is None)
         return is_new
 
-    def watch(self, views: Views, sigma: float, *, afresh: bool) -> None:
+    def watch(self, views: Views, *, afresh: bool) -> None:
         """Follow the scene's range of disparity, and set `lost` when the alignment stops fitting."""
-        offset = 0.0 if afresh else self._offsets[-1]
-        self._adopt(self._surveyor.survey(views, self.alignment, self.stacked, sigma, offset), afresh=afresh)
+        level, offset = survey_level(self.alignment, views.sigma), 0.0 if afresh else self._offsets[-1]
+        self._adopt(self._surveyor.survey(views, self.alignment, self.stacked, level, offset), afresh=afresh)
 
     def note_offset(self, offset: float) -> None:
         """One frame's offset across the rows, in mono pixels. What stays is a knock, and what changes is shake."""
         self._offsets = [*self._offsets[-7:], 0.0 if self.is_blind else offset]
         steps = sorted(abs(a - b) for a, b in zip(self._offsets, self._offsets[1:], strict=False))
         self._shake = max(self._shake * _SHAKE_MEMORY, steps[-2] if len(steps) > 1 else 0)
-
-    def note_mover(self, is_there: bool) -> None:
-        """Whether something moves that is too noisy for a survey to find. It may be nearer than all else."""
-        self._wary = _WARY_FRAMES if is_there else max(self._wary - 1, 0)
 
     def correct(self, samples: np.ndarray, level: int, *, share: float) -> bool:
         """Remove `share` of the measured error across the rows, and any lasting offset. Returns whether it moved."""

@@ -8,17 +8,18 @@ import numpy as np
 
 from pipeline.geometry.alignment import Alignment
 from pipeline.kernels.access import load, load_4, load_one, store
-from pipeline.kernels.compiler import Indices, Line, Plane, Stack, Work, f32, formula
+from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_4, fold, lesser, run_of
 from pipeline.kernels.planes import Buffers, canvas_shape, cubic, halved_size, round_up
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.sensor.borders import WHOLE
-from pipeline.sensor.levels import MARGIN, ColorLevels
+from pipeline.sensor.curves import to_level
+from pipeline.sensor.levels import MARGIN, ColorLight
 
+LUMA, NOISE = 0, 4  # among a canvas's planes
 _LATTICE = 8  # the map is worked out at every eighth pixel and interpolated
 _PHASES = 32
-_EVEN = np.zeros(4)
 _TAPS = np.array([cubic.py_func(f32(phase / _PHASES)) for phase in range(_PHASES)], f32).repeat(4, axis=1)
 
 
@@ -34,7 +35,7 @@ class Geometry(NamedTuple):
 
 
 class Canvas(NamedTuple):
-    planes: np.ndarray  # luma, u, v, and their variance over the usual
+    planes: np.ndarray  # the luma's level; R, G and B in working light; and their variance over one frame's pixel
     seen: np.ndarray  # each row's first and one past its last column that the colour camera sees
 
 
@@ -62,11 +63,6 @@ class Warp:
         lattice = (lattice + 0.5) / 2**self.halvings - 0.5
         self.resamples = bool(np.abs(lattice - np.dstack(np.meshgrid(x - self.origin, y))).max() > 0.05)
         self._lattice = np.ascontiguousarray(np.moveaxis(lattice[..., :: -1 if geometry.stacked else 1], 2, 0), f32)
-        columns, rows = (
-            np.arange(self.shape[1], dtype=f32) - f32(self.origin - (least + most) / 2),
-            np.arange(height, dtype=f32),
-        )
-        self._places = np.clip(columns * 2 / self.size[1] - 1, -1, 1), rows * 2 / self.size[0] - 1
         middle = self._lattice[:, len(y) // 2 - 1 : len(y) // 2 + 1, len(x) // 2]
         self._down = (middle[:, 1] - middle[:, 0]) / (_LATTICE * scale)  # for a step of one mono row
         self._within = WHOLE, np.zeros(0)
@@ -76,33 +72,18 @@ class Warp:
         inside = np.s_[_LATTICE:-_LATTICE, _LATTICE:-_LATTICE]
         return [cv2.resize(axis, None, fx=_LATTICE, fy=_LATTICE)[inside].copy() for axis in self._lattice]
 
-    def apply(self, color: ColorLevels, buffers: Buffers, offset: float = 0.0, shading: np.ndarray = _EVEN) -> Canvas:
-        """`offset` moves the frame across the rows, in mono pixels. `shading` is as in `Photometry`."""
-        canvas = Canvas(buffers("canvas", (4, *self.shape)), buffers("seen", (self.shape[0], 2), np.int64))
+    def apply(self, color: ColorLight, buffers: Buffers, offset: float = 0.0) -> Canvas:
+        """`offset` moves the frame across the rows, in mono pixels."""
+        canvas = Canvas(buffers("canvas", (5, *self.shape)), buffers("seen", (self.shape[0], 2), np.int64))
         is_plain = not (self.resamples or self.geometry.stacked or offset)
-        right, down = self._down * offset
-        in_x, in_y, in_xx, in_yy = (shading / 2).astype(f32)  # levels go with the root of light
-        x, y = self._places
-        gains = np.exp(x * (in_x + in_xx * x) - in_xx / 3), np.exp(y * (in_y + in_yy * y) - in_yy / 3)
-        scratch = 3, 4 * self.shape[1]
-        _warp(
-            self.shape[0],
-            color.pixels,
-            *color.size,
-            self._lattice,
-            right,
-            down,
-            _TAPS,
-            is_plain,
-            *gains,
-            *canvas,
-            scratch=scratch,
-        )
+        luma = *color.scale.photometry.response.tolist(), color.scale.toe
+        known = self._lattice, *self._down * offset, _TAPS, is_plain, luma
+        _warp(self.shape[0], color.pixels, *color.size, *known, *canvas, scratch=(3, 4 * self.shape[1]))
         if color.area is not WHOLE:
             np.clip(canvas.seen, *self._spans(color), out=canvas.seen)
         return canvas
 
-    def _spans(self, color: ColorLevels) -> np.ndarray:
+    def _spans(self, color: ColorLight) -> np.ndarray:
         """Each row's first column within the colour frame's borders, and one past its last. It has none between."""
         if self._within[0] is not color.area:
             x, y = (
@@ -119,12 +100,14 @@ class Warp:
 
 
 @formula
-def _deal(pixels: Any, gain: Any, planes: np.ndarray, y: int, x: int) -> None:
-    luma, u, v, variance = deal_4(pixels)
-    store(luma * gain, planes, 0, y, x)
-    store(u * gain, planes, 1, y, x)
-    store(v * gain, planes, 2, y, x)
-    store(variance, planes, 3, y, x)
+def _deal(pixels: Any, luma: tuple, planes: np.ndarray, y: int, x: int) -> None:
+    """`luma` is the mono sensor's response, and the toe."""
+    r, g, b, variance = deal_4(pixels)
+    store(to_level(r * luma[0] + g * luma[1] + b * luma[2], luma[3]), planes, LUMA, y, x)
+    store(r, planes, 1, y, x)
+    store(g, planes, 2, y, x)
+    store(b, planes, 3, y, x)
+    store(variance, planes, NOISE, y, x)
 
 
 @shared_kernel
@@ -139,8 +122,7 @@ def _warp(
     down: float,
     taps: Plane,
     is_plain: bool,
-    by_column: Line,
-    by_row: Line,
+    luma: tuple[float, float, float, float],
     planes: Stack,
     seen: Indices,
 ) -> None:
@@ -160,7 +142,7 @@ def _warp(
             for x in range(0, columns, RUN):
                 at = clamp(x + start, -RUN, width)
                 found = load_4(pixels, lesser(y, height) + 1, 4 * (at + MARGIN))
-                _deal(found, load(by_column, x) * by_row[y], planes, y, x)
+                _deal(found, luma, planes, y, x)
             continue
         first, count = columns, 0
         for x in range(columns):
@@ -181,4 +163,4 @@ def _warp(
             store(fold(fold(sums * load(taps, j % _PHASES, 0))), lines, 0, 4 * x)
         seen[y, 0], seen[y, 1] = first, first + count
         for x in range(0, columns, RUN):
-            _deal(load_4(lines, 0, 4 * x), load(by_column, x) * by_row[y], planes, y, x)
+            _deal(load_4(lines, 0, 4 * x), luma, planes, y, x)

@@ -77,7 +77,7 @@ def _loader(count: int, *, near: bool) -> Any:
     return load
 
 
-load, load_2, load_3, load_4 = (_loader(runs * RUN, near=False) for runs in (1, 2, 3, 4))
+load_half, load, load_2, load_3, load_4 = (_loader(halves * RUN // 2, near=False) for halves in (1, 2, 4, 6, 8))
 near, near_2 = _loader(RUN, near=True), _loader(2 * RUN, near=True)
 
 
@@ -85,17 +85,6 @@ near, near_2 = _loader(RUN, near=True), _loader(2 * RUN, near=True)
 def load_patch(_: Any, array: Any, *index: Any) -> tuple | None:
     """The 8x8 float32 with that top left corner."""
     return _accessor(array, index, _SQUARE, lambda b, place: join(b, [place.read(PATCH, y) for y in range(PATCH)]))
-
-
-@intrinsic
-def load_doubled(_: Any, array: Any, *index: Any) -> tuple | None:
-    """The 4x4 float32 with that top left corner, as a patch."""
-
-    def emit(builder: Any, place: _Place) -> Any:
-        rows = (place.read(PATCH // 2, y // 2) for y in range(PATCH))
-        return join(builder, [shuffle(builder, row, (x // 2 for x in range(PATCH))) for row in rows])
-
-    return _accessor(array, index, _SQUARE, emit)
 
 
 @intrinsic
@@ -139,6 +128,20 @@ def _write_patch(builder: Any, place: _Place, patch: Any) -> None:
 def _add_patch(builder: Any, place: _Place, patch: Any) -> None:
     for y, row in enumerate(split(builder, patch)):
         builder.store(apply(builder, "add", row, place.read(PATCH, y)), place.pointer(PATCH, y), align=1)
+
+
+@intrinsic
+def store_all(_: Any, runs: Any, array: Any, *index: Any) -> tuple:
+    """A tuple of runs, at that index and at the next ones along the first axis."""
+    kinds = array, types.StarArgTuple.from_types(index)
+
+    def lower(context: Any, builder: Any, values: Any, target: Any, position: Any) -> None:
+        place = _Place(context, builder, kinds, target, position)
+        for value in cgutils.unpack_tuple(builder, values):
+            builder.store(value, place.pointer(RUN), align=1)
+            place.index[0] = builder.add(place.index[0], place.index[0].type(1))
+
+    return instruction(types.void, (runs, *kinds), lower)
 
 
 # (lanes, array, *index). Floats are cut towards zero for an array of integers.

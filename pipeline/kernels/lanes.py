@@ -142,6 +142,18 @@ def root(_: Any, a: Any) -> tuple:
 
 
 @intrinsic
+def rough_log(_: Any, lanes: Any) -> tuple:
+    """The logarithm to base 2 of positive floats, straight between the powers of 2. Their bits are that already."""
+
+    def emit(context: Any, builder: Any, value: Any) -> Any:
+        bits = builder.sitofp(builder.bitcast(value, ir.VectorType(INDEX, lanes.count)), value.type)
+        scaled = apply(builder, "mul", bits, ir.Constant(value.type, [2.0**-23] * lanes.count))
+        return apply(builder, "sub", scaled, ir.Constant(value.type, [127.0] * lanes.count))
+
+    return instruction(lanes, (lanes,), emit)
+
+
+@intrinsic
 def run_of(_: Any, value: Any) -> tuple:
     """A run of float32, all equal."""
     return Lanes(types.float32, RUN)(value), _elementwise(lambda _, spread: spread)

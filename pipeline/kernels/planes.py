@@ -2,20 +2,28 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.kernels.access import load, load_patch, near, near_2, store
-from pipeline.kernels.compiler import Plane, Work, f32, formula
+from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_2, lesser, run_of
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 
 TILE = 4  # the side of the pixels that share one figure for their noise
 LANES = np.arange(RUN, dtype=f32)  # each lane's place in a run
+WORDS = np.zeros(0, np.uint16)  # names the type of a table's indices
 BAND = 48  # rows. A thread sums the overlapping patches of one band in its own cache
 BAND_ROWS = BAND + 2 * PATCH  # with those that overhang
+
+
+class Image(NamedTuple):
+    """Levels, and the variance of their noise: for each pixel, or for each tile."""
+
+    values: np.ndarray
+    variance: np.ndarray
 
 
 class Buffers:
@@ -63,24 +71,11 @@ def bands(plane: np.ndarray) -> int:
     return -(-plane.shape[-2] // BAND)
 
 
-def pyramid(plane: np.ndarray, levels: int, buffers: Buffers, name: str, *, soft: int = 0) -> list[np.ndarray]:
-    """A plane, then its halves, `levels` deep. Level `soft` is taken with the taps (1, 3, 3, 1), the rest as means."""
-    planes = [plane]
-    for level in range(1, levels + 1):
-        half = buffers(f"{name} {level}", canvas_shape(plane.shape, level))
-        planes.append(halve(planes[-1], half, soft=level == soft))
-    return planes
-
-
-def halve(plane: np.ndarray, half: np.ndarray, *, soft: bool = False) -> np.ndarray:
-    _halve(len(half), plane, soft / 8, half, scratch=(1, plane.shape[1]))
+def halve(planes: np.ndarray, half: np.ndarray, *, soft: bool = False) -> np.ndarray:
+    """Of a plane or a stack: means of 2x2 pixels, or if `soft`, the taps (1, 3, 3, 1)."""
+    stacks = (own.reshape(-1, *own.shape[-2:]) for own in (planes, half))
+    _halve(half.shape[-2], *stacks, soft / 8, scratch=(1, planes.shape[-1]))
     return half
-
-
-def blur(plane: np.ndarray, blurred: np.ndarray) -> np.ndarray:
-    """Means of 3x3 pixels."""
-    _blur(len(plane), plane, blurred, scratch=(1, plane.shape[1]))
-    return blurred
 
 
 @cache
@@ -91,33 +86,23 @@ def taper(sigma: float) -> np.ndarray:
 
 
 @shared_kernel
-def _halve(work: Work, line: Plane, plane: Plane, side: float, half: Plane) -> None:
-    middle, last = f32(0.5) - side, len(plane) - 1
+def _halve(work: Work, line: Plane, planes: Stack, half: Stack, side: float) -> None:
+    middle, last = f32(0.5) - side, planes.shape[1] - 1
     for y in share(work):
-        above, upper, lower, below = (
-            clamp(2 * y - 1, 0, last),
-            lesser(2 * y, last),
-            lesser(2 * y + 1, last),
-            lesser(2 * y + 2, last),
-        )
-        for x in range(0, plane.shape[1], RUN):
-            sums = (load(plane, upper, x) + load(plane, lower, x)) * middle
-            store(sums + (load(plane, above, x) + load(plane, below, x)) * side if side else sums, line, 0, x)
-        for x in range(0, half.shape[1], RUN):
-            left, right = deal_2(near_2(line, 0, 2 * x))
-            sums = (left + right) * middle
-            if side:
-                sums += (deal_2(near_2(line, 0, 2 * x - 1))[0] + deal_2(near_2(line, 0, 2 * x + 1))[1]) * side
-            store(sums, half, y, x)
-
-
-@shared_kernel
-def _blur(work: Work, line: Plane, plane: Plane, blurred: Plane) -> None:
-    for y in share(work):
-        for x in range(0, plane.shape[1], RUN):
-            store(near(plane, y - 1, x) + load(plane, y, x) + near(plane, y + 1, x), line, 0, x)
-        for x in range(0, plane.shape[1], RUN):
-            store((near(line, 0, x - 1) + load(line, 0, x) + near(line, 0, x + 1)) * (1 / 9), blurred, y, x)
+        above, upper = clamp(2 * y - 1, 0, last), lesser(2 * y, last)
+        lower, below = lesser(2 * y + 1, last), lesser(2 * y + 2, last)
+        for plane in range(len(planes)):
+            for x in range(0, planes.shape[2], RUN):
+                sums = (load(planes, plane, upper, x) + load(planes, plane, lower, x)) * middle
+                if side:
+                    sums += (load(planes, plane, above, x) + load(planes, plane, below, x)) * side
+                store(sums, line, 0, x)
+            for x in range(0, half.shape[2], RUN):
+                left, right = deal_2(near_2(line, 0, 2 * x))
+                sums = (left + right) * middle
+                if side:
+                    sums += (deal_2(near_2(line, 0, 2 * x - 1))[0] + deal_2(near_2(line, 0, 2 * x + 1))[1]) * side
+                store(sums, half, plane, y, x)
 
 
 @formula

@@ -8,6 +8,7 @@ from pipeline.kernels.compiler import Stack, f32, kernel
 from pipeline.kernels.lanes import PATCH
 from pipeline.kernels.patches import forward
 
+SAMPLES = 600  # patches that an estimator usually takes
 _FLAT_SHARE = 0.25
 
 

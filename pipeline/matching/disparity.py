@@ -14,19 +14,9 @@ from pipeline.kernels.lanes import RUN, clamp, first_equal, greater, if_above, l
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
-from pipeline.matching.features import STEPS_PER_LEVEL, Likeness
+from pipeline.matching.features import STEPS_PER_LEVEL
+from pipeline.tuning import Tuning
 
-LEVEL_CAP = 9.0  # levels; a larger difference is an outlier, however large
-SLOPE_CAP = 5.3
-UNSEEN_COST = 0.45  # of a shift outside the colour frame, from that of the best one inside (0) to their mean (1)
-STEP_COST = (2.5, 3.5)  # for each pixel along a cell's side, where the shift changes by one; like and unlike sensors
-JUMP_COST = 55.0  # the same, where it changes by more. Past 65, four paths could overflow int16
-EDGE_LEVELS = 50.0  # the contrast that halves the cost of a jump
-SAME_DEPTH = (8.0, 1.0)  # shifts closer than this do not hide each other. Like sensors can leave that to the luma
-COST_PER_NOISE = 0.15
-SELF_COST_NOISE = 2.0  # levels of noise at which half of a colour patch's own cost is taken out
-BLANK_LEVELS = 8.0  # the most contrast within 8 pixels of a blank cell
-BLANK_COST = (20.0, 5.0)  # as STEP_COST, for cells of four pixels
 _NEVER = 16000  # a cost that no path takes
 
 
@@ -37,44 +27,44 @@ class Matches(NamedTuple):
     costs: np.ndarray  # cells x shifts
 
 
-def match(
+def semi_global(
     mono: np.ndarray,
     both: tuple[np.ndarray, np.ndarray],
     seen: np.ndarray,
-    likeness: Likeness,
+    noise: float,
+    tuning: Tuning,
     *,
     shifts: int,
     cell: int,
     buffers: Buffers,
-    unseen: float = UNSEEN_COST,
 ) -> Matches:
     """`both` are the `features` of `mono` and of the colour canvas, whose real columns in each row `seen` holds."""
     rows, columns = grid = (mono.shape[0] // cell, mono.shape[1] // cell)
-    noise, between, width = likeness.noise, likeness.photometry.between, both[1].shape[2]
-    unit = STEPS_PER_LEVEL * min(1 + COST_PER_NOISE * noise, 4)
-    costs, sums = (buffers(name, (rows * columns, shifts), np.int16) for name in ("costs", "path sums"))
-    caps, self_cost = (int(LEVEL_CAP * unit), int(SLOPE_CAP * unit)), noise**2 / (noise**2 + SELF_COST_NOISE**2)
-    known = (
-        *caps,
-        unseen,
-        self_cost * (self_cost > 0.1),
-        _is_blank(mono, grid),
-        int(between(*BLANK_COST) * unit * cell**3 / 16),
+    t, width, stiffness = tuning, both[1].shape[2], min(1 + tuning.penalty_per_level * noise, 3)
+    # Four paths of a cost and a jump each must fit int16.
+    most_unit = (
+        _NEVER / 2 / (cell**2 * 2 * (t.contrast_cap_levels + t.slope_cap_levels) + cell * t.jump_penalty * stiffness)
     )
+    unit = min(STEPS_PER_LEVEL * (1 + t.cost_per_level * noise), most_unit)
+    costs, sums = (buffers(name, (rows * columns, shifts), np.int16) for name in ("costs", "path sums"))
+    caps = int(t.contrast_cap_levels * unit), int(t.slope_cap_levels * unit)
+    self_cost = noise**2 / (noise**2 + t.self_cost_levels**2)
+    blank = _is_blank(mono, grid, t.blank_levels), int(t.blank_penalty * unit * cell**3 / 16)
+    known = *caps, t.unseen_cost, self_cost * (self_cost > 0.1), *blank
     _costs(rows, *both, seen, cell, *known, costs, scratch=(1, width + RUN))
-    penalties = int(between(*STEP_COST) * unit * cell), JUMP_COST * unit * cell
+    penalties = int(t.step_penalty * stiffness * unit * cell), t.jump_penalty * stiffness * unit * cell, t.edge_levels
     for lines, downwards in ((rows, False), (columns, True)):
         _paths(lines, costs, mono, cell, downwards, *penalties, sums, scratch=(4, shifts + 2 * RUN))
     matches = Matches(cell, buffers("shift", grid), buffers("visible", grid), costs)
-    _winners(rows, sums, cell, between(*SAME_DEPTH), matches.shift, matches.visible, scratch=(2, width))
+    _winners(rows, sums, cell, t.same_depth_px, matches.shift, matches.visible, scratch=(2, width))
     return matches
 
 
-def _is_blank(mono: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
+def _is_blank(mono: np.ndarray, grid: tuple[int, int], most_levels: float) -> np.ndarray:
     """For each cell, whether it lies well within an even area."""
     levels = cv2.resize(mono, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_NEAREST)
     spread = cv2.morphologyEx(levels, cv2.MORPH_GRADIENT, np.ones((9, 9), np.uint8))
-    return cv2.resize(spread, grid[::-1], interpolation=cv2.INTER_NEAREST) < BLANK_LEVELS
+    return cv2.resize(spread, grid[::-1], interpolation=cv2.INTER_NEAREST) < most_levels
 
 
 @shared_kernel
@@ -161,12 +151,12 @@ def _paths(
     downwards: bool,
     small: int,
     large: float,
+    edge: float,
     sums: Shorts,
 ) -> None:
     """Walks each row, or each column, from both ends at once. A jump in depth costs less at an edge."""
     columns, shifts = mono.shape[1] // cell, costs.shape[1]
     count, stride = (mono.shape[0] // cell, columns) if downwards else (columns, 1)
-    edge = f32(EDGE_LEVELS)
     down, right = (cell, 0) if downwards else (0, cell)
     never = load(costs, 0, 0) * 0 + _NEVER
     for line in share(work):

@@ -1,6 +1,4 @@
-"""What the frames are matched by. Like sensors are compared by level, and unlike ones by local contrast."""
-
-from typing import NamedTuple
+"""What the frames are matched by: local contrast, since two sensors read each surface their own way."""
 
 import numpy as np
 
@@ -10,34 +8,22 @@ from pipeline.kernels.lanes import RUN, clamp, greater, lesser, run_of
 from pipeline.kernels.planes import Buffers
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
-from pipeline.sensor.photometry import Photometry
+from pipeline.tuning import Tuning
 
 STEPS_PER_LEVEL = 4  # features are int16
-LEVEL_WEIGHT = 0.75  # of a pixel's level, beside its slope
-BLUR_PER_NOISE = 0.05
 SURROUND_PX = 3
-CONTRAST_FLOOR = 40.0  # levels, added to the surroundings that contrast is relative to
-ORDINARY_LEVEL = 110.0  # where a step of contrast is one of level
-SOFTNESS = 0.03  # an edge's strength differs between unlike sensors, so past 1 / this many steps only its sign counts
-_SOFTNESS_NOISE = 7.0  # levels of noise that halve it
+FLOOR_LEVELS, ORDINARY_LEVEL = 40.0, 110.0  # added to the surroundings; where a step of contrast is one of level
 
 
-class Likeness(NamedTuple):
-    """How the two frames' levels compare."""
-
-    noise: float  # levels
-    ceiling: float  # the lower of the levels at which they clip
-    photometry: Photometry
-
-
-def features(plane: np.ndarray, likeness: Likeness, buffers: Buffers, name: str) -> np.ndarray:
-    """Two int16 planes: each pixel's level or contrast, and its slope along the row."""
-    result, unlike = buffers(f"{name} features", (2, *plane.shape), np.int16), likeness.photometry.disagreement
-    side, softness = (
-        min(0.3, BLUR_PER_NOISE * likeness.noise),
-        SOFTNESS * unlike / (1 + likeness.noise / _SOFTNESS_NOISE),
+def features(
+    plane: np.ndarray, noise: float, ceiling: float, tuning: Tuning, buffers: Buffers, name: str
+) -> np.ndarray:
+    """Two int16 planes: each pixel's contrast, and its slope along the row. `noise` and `ceiling` are levels."""
+    result, side = buffers(f"{name} features", (2, *plane.shape), np.int16), min(0.3, tuning.blur_per_level * noise)
+    compression = tuning.compression / (1 + noise / tuning.compression_noise_levels)
+    _features(
+        len(plane), plane, side, ceiling, compression, tuning.contrast_weight, result, scratch=(2, plane.shape[1])
     )
-    _features(len(plane), plane, side, unlike, likeness.ceiling, softness, result, scratch=(2, plane.shape[1]))
     return result
 
 
@@ -47,9 +33,9 @@ def _features(
     lines: Plane,
     plane: Plane,
     side: float,
-    unlike: float,
     ceiling: float,
-    softness: float,
+    compression: float,
+    weight: float,
     result: ShortStack,
 ) -> None:
     middle, last = f32(1) - side - side, len(plane) - 1
@@ -57,21 +43,17 @@ def _features(
         for x in range(0, plane.shape[1], RUN):
             outer = load(plane, greater(y - 1, 0), x) + load(plane, lesser(y + 1, last), x)
             store(lesser(outer * side + load(plane, y, x) * middle, ceiling), lines, 0, x)
-            if unlike:
-                around = run_of(0)
-                for down in range(-SURROUND_PX, SURROUND_PX + 1):
-                    around += lesser(load(plane, clamp(y + down, 0, last), x), ceiling)
-                store(around, lines, 1, x)
+            around = run_of(0)
+            for down in range(-SURROUND_PX, SURROUND_PX + 1):
+                around += lesser(load(plane, clamp(y + down, 0, last), x), ceiling)
+            store(around, lines, 1, x)
         for x in range(0, plane.shape[1], RUN):
-            before, after = near(lines, 0, x - 1), near(lines, 0, x + 1)
-            level, slope = (before + after) * side + load(lines, 0, x) * middle, after - before
-            if unlike:
-                around = run_of(0)
-                for right in range(-SURROUND_PX, SURROUND_PX + 1):
-                    around += near(lines, 1, x + right)
-                around *= 1 / (2 * SURROUND_PX + 1) ** 2
-                gain = ((CONTRAST_FLOOR + ORDINARY_LEVEL) / (greater(around, 0) + CONTRAST_FLOOR) - 1) * unlike + 1
-                level, slope, soft = (level - around * unlike) * gain, slope * gain, softness * f32(STEPS_PER_LEVEL)
-                level, slope = level / (abs(level) * soft + 1), slope / (abs(slope) * soft + 1)
-            store(level * (STEPS_PER_LEVEL * LEVEL_WEIGHT), result, 0, y, x)
-            store(slope * STEPS_PER_LEVEL, result, 1, y, x)
+            before, after, around = near(lines, 0, x - 1), near(lines, 0, x + 1), run_of(0)
+            for right in range(-SURROUND_PX, SURROUND_PX + 1):
+                around += near(lines, 1, x + right)
+            around *= 1 / (2 * SURROUND_PX + 1) ** 2
+            gain = (FLOOR_LEVELS + ORDINARY_LEVEL) / (greater(around, 0) + FLOOR_LEVELS)
+            contrast = ((before + after) * side + load(lines, 0, x) * middle - around) * gain
+            slope = (after - before) * gain
+            store(contrast / (abs(contrast) * compression + 1) * (weight * f32(STEPS_PER_LEVEL)), result, 0, y, x)
+            store(slope / (abs(slope) * compression + 1) * STEPS_PER_LEVEL, result, 1, y, x)

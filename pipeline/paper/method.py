@@ -5,6 +5,7 @@ import numpy as np
 
 from pipeline.geometry.warp import Warp
 from pipeline.kernels.compiler import f32
+from pipeline.kernels.samples import middle, patches_of, spectra_of
 from pipeline.options import Options
 from pipeline.paper.blocks import Candidates, gather_candidates
 from pipeline.paper.jnd import jnd
@@ -13,9 +14,9 @@ from pipeline.paper.rrdct import rrdct
 from pipeline.paper.sampling import sample_patches
 from pipeline.paper.seeds import plant_seeds
 from pipeline.rendering.pictures import stage_pictures
-from pipeline.sensor.curves import decode, encode
+from pipeline.sensor.curves import LEVELS, decode, encode
 from pipeline.sensor.light import halved
-from pipeline.sensor.noise import LEVELS, Spectrum, estimate_noise
+from pipeline.sensor.noise import LEAST_VARIANCE, estimate_noise
 from pipeline.sensor.photometry import KNOWN_RESPONSES
 
 _CLEAN_SIGMA = 2.0  # levels; a colour frame with less noise is not denoised
@@ -50,11 +51,12 @@ def first_estimate(
 ) -> tuple[np.ndarray, Candidates]:
     """The mono frame's lightness, and its colour candidates. Both frames are float32 sRGB in 0..1."""
     levels = color * f32(255)
-    noise = estimate_noise(levels[..., 1], levels.shape, 260)
+    variances = estimate_noise(levels[..., 1], 260)
+    typical = middle(spectra_of(patches_of(levels[..., 1], levels.shape, 700))[:, 0]) / 8
     if given := options.color_noise:
-        noise = Spectrum.white(given.alpha * LEVELS * 255 + given.variance * 255**2, 128)
-    if options.denoise and noise.sigmas[0] > _CLEAN_SIGMA:
-        levels = rrdct(levels, noise)
+        variances, typical = np.maximum(given.alpha * LEVELS * 255 + given.variance * 255**2, LEAST_VARIANCE), 128
+    if options.denoise and np.interp(typical, LEVELS, variances) > _CLEAN_SIGMA**2:
+        levels = rrdct(levels, variances)
     warped, seen = _warped(levels, warp)
     lab = to_lab(np.clip(decode(warped / f32(255)) * f32(gain), 0, 1))
     lightness = to_lab(np.repeat(decode(mono)[..., None], 3, axis=2))[..., 0].copy()

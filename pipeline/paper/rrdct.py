@@ -6,18 +6,18 @@ from pipeline.kernels.access import add_patch, load_patch
 from pipeline.kernels.compiler import Indices, Plane, Stack, f32, kernel
 from pipeline.kernels.lanes import PATCH, if_above, total
 from pipeline.kernels.patches import FREQUENCY, forward, inverse
-from pipeline.sensor.noise import LEVELS, Spectrum
+from pipeline.sensor.curves import LEVELS
 
 THRESHOLD = 2.7  # standard deviations
 _STEP = 3  # about a third of a patch
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])  # the 3-point DCT
 
 
-def rrdct(levels: np.ndarray, noise: Spectrum) -> np.ndarray:
-    """An HxWx3 image of levels whose channels each have `noise`, without it."""
+def rrdct(levels: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """An HxWx3 image of levels without its noise, which has `variances` at LEVELS."""
     padded = np.pad(levels, ((PATCH, PATCH), (PATCH, PATCH), (0, 0)), "symmetric")
     planes = np.ascontiguousarray(np.moveaxis(padded @ _OPPONENT.T.astype(f32), 2, 0))
-    variance = noise.by_level[np.clip(padded, 0, LEVELS[-1]).astype(int) // 2].mean(axis=2) * noise.coarse[0]
+    variance = variances.astype(f32)[np.clip(padded, 0, LEVELS[-1]).astype(int) // 2].mean(axis=2)
     last = np.array(variance.shape) - PATCH
     lattice = np.mgrid[0 : last[0] + 1 : _STEP, 0 : last[1] + 1 : _STEP].reshape(2, -1).T
     corners = np.minimum(lattice + np.random.default_rng(0).integers(_STEP, size=lattice.shape), last)

@@ -12,7 +12,7 @@ SAME_HUE = 0.2
 FAR_FROM_WHITE = 0.5  # a dominant hue this far from what the rest of the scene suggests is a surface, not the light
 DOMINANT = (0.3, 0.97)  # shares of the scene: from which a hue is dominant, and up to which there is a rest to judge by
 PALENESS = 6  # the power of its weakest channel by which a block counts
-_BLOCKS = 48
+DAYLIGHT, MOST_CAST = np.log([1.7, 1, 1.6]), np.log(4)  # a usual sensor's hue for it, and a lamp's from there
 
 
 def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
@@ -21,7 +21,7 @@ def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
         return np.ones(3)
     if options.white_balance != "auto":
         return np.array(options.white_balance, float)
-    blocks = color.blocks(_BLOCKS, 0.98 * sensor.white).reshape(-1, 3)
+    blocks = color.blocks(48, 0.98 * sensor.white).reshape(-1, 3)
     light = unclipped = blocks[blocks.max(axis=1) <= 1] - sensor.black.astype("f4")
     light = light[
         light.min(axis=1, initial=1)
@@ -29,7 +29,7 @@ def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
     ]
     if len(light) < 30:  # too dark for any block on its own
         means = np.maximum(unclipped.sum(axis=0), 1e-5)
-        return np.clip(means[1] / means, 0.25, 4)
+        return _gains(np.log(means[1] / means))
     hues = np.log(light[:, 1:2] / light)
     tried = hues[:: len(hues) // 40 + 1]
     alike = np.square(hues[:, 0] - tried[:, :1]) + np.square(hues[:, 2] - tried[:, 2:]) < SAME_HUE**2
@@ -37,8 +37,14 @@ def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
     if DOMINANT[0] < alike[commonest].mean() < DOMINANT[1]:
         white = _white(light[~alike[commonest]], hues[~alike[commonest]])
         if np.linalg.norm(white - tried[commonest]) > FAR_FROM_WHITE:
-            return np.clip(np.exp(white), 0.25, 4)
-    return np.clip(np.exp(_white(light, hues)), 0.25, 4)
+            return _gains(white)
+    return _gains(_white(light, hues))
+
+
+def _gains(white: np.ndarray) -> np.ndarray:
+    """A lamp that lacks a colour cannot be made white. To balance its other two alone would turn sodium light green."""
+    cast = white - DAYLIGHT
+    return np.exp(DAYLIGHT + cast * min(MOST_CAST / (np.abs(cast).max() + 1e-9), 1) ** 2)
 
 
 def _white(light: np.ndarray, hues: np.ndarray) -> np.ndarray:

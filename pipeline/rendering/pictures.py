@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
+from pipeline.geometry.registration import Registration
+from pipeline.rendering.compose import Look, render, render_light
+
 _OCCLUDED, _AMBIGUOUS = np.array([255, 0, 0], np.uint8), np.array([0, 128, 255], np.uint8)
 
 
@@ -18,3 +21,12 @@ def stage_pictures(
     yield "scribbles", scribbles
     dots = cv2.dilate(seeded * seeds[..., None], np.ones((3, 3), np.uint8))  # one pixel would be too small to see
     yield "seeds", np.where(seeds[..., None], seeded, np.where(dots.any(axis=2, keepdims=True), dots, scribbles // 3))
+
+
+def fusion_pictures(
+    found: Registration, scribbles: np.ndarray, lines: np.ndarray, confidence: np.ndarray, look: Look
+) -> Iterator[tuple[str, np.ndarray]]:
+    """At the working resolution. Every pixel that the colour camera did not see counts as a seed."""
+    first, holes = render_light(scribbles[:3], look, found.size, 255), confidence < 0.5
+    dense = render(found.guide, lines, 0, look, found.size, 255)
+    return stage_pictures(first, dense, occluded=holes, ambiguous=holes & False, seeds=holes)

@@ -62,7 +62,7 @@ def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Opt
     is_linear = options.is_raw and options.tone == "linear"
     bright, brightest = (((middle(luma, share) / WHITE) ** 2 - scale.toe) / scale.exposure for share in (0.8, 0.997))
     if not options.is_raw:  # a mono frame that is far too bright or too dark leans towards the colour camera's exposure
-        gain = scale.photometry.gain
+        gain = scale.gain
         white *= min(max(bright / white, 1), max(gain, 1)) * min(max(median / MID_GREY, gain * _DARKEST), 1)
     share = 0 if is_linear else min(max(brightest / white - _OVEREXPOSED, 0) * 4, 1)
     return Tone(1 / white, PLAIN_KNEE, white + max(peak - white, 0) * share)

@@ -55,13 +55,16 @@ class Black(NamedTuple):
     def towards(self, measured: "Black", share: float) -> "Black":
         """A longer mean holds all that a shorter one did. Otherwise a measurement counts by its precision.
 
-        A scene can only raise the estimate, as fog does. So a far higher one hardly counts, and a lower one at once.
+        A scene can only raise the estimate, as fog does. So a far higher one hardly counts, and a lower one at once,
+        unless it comes from a mean that an odd frame has just cut short.
         """
         rise = (measured.level - self.level) / math.hypot(self.deviation, measured.deviation)
         worth = max(
             1 - (self.frames / measured.frames) ** 2, min(_SLOW * (self.deviation / measured.deviation) ** 2, share)
         )
-        gain = max(worth * _bell(max(rise - 1, 0)), share if rise < -2 else _SLOWEST)
+        gain = max(
+            worth * _bell(max(rise - 1, 0)), share if rise < -2 and measured.frames > self.frames / 2 else _SLOWEST
+        )
         level, deviation, frames = (
             mine + (theirs - mine) * gain for mine, theirs in zip(self[:3], measured[:3], strict=True)
         )

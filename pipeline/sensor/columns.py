@@ -28,12 +28,16 @@ _SLOWEST = 0.05
 
 class Columns:
     def __init__(self, width: int, bayer: str | None) -> None:
-        self._width, self._count = width, 0
+        self._width, self._count, self._sigma = width, 0, 0.0
         self._green = bayer.index("G") if bayer else -1  # in the first row
         self._sums = np.zeros((2, _BANDS, round_up(width, RUN)), f32)  # weighted departures, and their weights
         self.offsets = np.zeros(self._sums.shape[2], f32)  # in counts
 
     def observe(self, words: np.ndarray, top: int, sensor: Sensor) -> None:
+        if (sigma := sensor.read_noise) != self._sigma and sigma and self._sigma:  # a gain amplifies both alike
+            gain = f32(sigma / self._sigma)
+            self.offsets, self._sums = self.offsets * gain, self._sums / np.stack([gain, gain**2])[:, None, None]
+        self._sigma = sigma or self._sigma
         stride = len(words) // (_ROWS if self._count else 16 * _ROWS) | 1
         noise = sensor.mean_black * top, sensor.noise.alpha * top, sensor.noise.variance * top**2
         _add_bends(words, self._green, self._count % stride, stride, *noise, self._sums)

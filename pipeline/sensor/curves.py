@@ -9,10 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.kernels.access import look_up, whole
 from pipeline.kernels.compiler import formula
-from pipeline.kernels.lanes import greater, lesser, root
+from pipeline.kernels.lanes import clamp, greater, lesser, root
+from pipeline.kernels.planes import WORDS
 
 WHITE = 255.0
+LEVELS = np.arange(256) * 2.0 + 1  # at which noise is tabled
+ORDINARY_LIGHT = 0.2  # the mean of a scene, in working light
 LEAST_TOE = 0.001  # with this, shadows get about as many levels as in sRGB
 U_AXIS, V_AXIS = 2**-0.5, 6**-0.5
 _KNEE = 0.0031308
@@ -52,6 +56,12 @@ def to_level(light: Any, toe: float) -> Any:
     """Far below black the curve goes on straight."""
     bend = toe * np.float32(0.25)
     return (root(greater(light + toe, bend)) + lesser(light + toe - bend, 0) * (np.float32(1) / root(toe))) * WHITE
+
+
+@formula
+def at_level(table: np.ndarray, levels: Any) -> Any:
+    """Of a table over LEVELS."""
+    return look_up(table, whole(clamp(levels * 0.5, 0, len(LEVELS) - 1), WORDS))
 
 
 @formula

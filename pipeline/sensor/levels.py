@@ -1,22 +1,23 @@
-"""Both frames as levels on one scale. Nothing is clipped or mixed on the way, so their noise can still be removed."""
+"""Both cameras on one scale: the mono frame as levels, and the colour frame as working light.
+
+Nothing is clipped or mixed on the way, so their noise can still be removed.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from pipeline.kernels.access import load, load_tiles, look_up, near, store, whole
+from pipeline.kernels.access import load, load_4, load_tiles, look_up, near, store, whole
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32
-from pipeline.kernels.lanes import RUN, clamp, greater, lesser, root, run_of, weave
-from pipeline.kernels.planes import TILE, Buffers, canvas_shape, round_up
+from pipeline.kernels.lanes import RUN, clamp, deal_4, greater, lesser, root, run_of, weave
+from pipeline.kernels.planes import TILE, WORDS, Buffers, Image, canvas_shape, round_up
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
-from pipeline.sensor.aliasing import remove_aliasing
 from pipeline.sensor.borders import WHOLE
 from pipeline.sensor.counts import NO_TABLE
-from pipeline.sensor.curves import U_AXIS, V_AXIS, to_level
+from pipeline.sensor.curves import ORDINARY_LIGHT, at_level, to_level
 from pipeline.sensor.highlights import fullness, mend_highlights
 from pipeline.sensor.hot_pixels import cooled, cross_mean
 from pipeline.sensor.light import Light
@@ -24,74 +25,51 @@ from pipeline.sensor.model import Sensor
 from pipeline.sensor.mosaic import centre_sites
 from pipeline.sensor.scale import Scale
 
-MARGIN = RUN  # pixels that repeat the edge on either side of `ColorLevels`. It has one such row above, and two below
-
-
+MARGIN = RUN  # pixels that repeat the edge on either side of `ColorLight`. It has one such row above, and two below
 _LONG_MEAN = 8  # frames. It shows hot pixels that the noise of one frame hides
-_BENT_VARIANCE = 6.0  # times the usual. More reaches where the curve is straight, so the lift grows only as its root
-_WORDS = np.zeros(0, np.uint16)
 
 
-class ColorLevels(NamedTuple):
-    pixels: np.ndarray  # rows of (luma, u, v, variance over the usual), within MARGIN
+class ColorLight(NamedTuple):
+    pixels: np.ndarray  # rows of (R, G, B, variance over that of one frame's pixel), within MARGIN
     size: tuple[int, int]
     halvings: int
+    scale: Scale
     area: np.ndarray = WHOLE  # a coarse mask of the picture within its borders
 
-    def picture(self, shape: tuple[int, int] | None = None) -> np.ndarray:
-        """A view without the margins: of `size`, or of a `shape` that is less than a run wider."""
-        height, width = shape or self.size
-        return self.pixels.reshape(len(self.pixels), -1, 4)[1 : 1 + height, MARGIN : MARGIN + width]
+    def rgb(self) -> np.ndarray:
+        """A view without the margins."""
+        return self.pixels.reshape(len(self.pixels), -1, 4)[1 : 1 + self.size[0], MARGIN : MARGIN + self.size[1], :3]
 
-    def planes(self, shape: tuple[int, int] | None = None) -> list[np.ndarray]:
-        """Luma, u and v of that."""
-        return list(cv2.split(self.picture(shape))[:3])
+    def luma(self) -> np.ndarray:
+        """The levels that the mono sensor would read."""
+        return self.scale.levels(self.rgb() @ self.scale.photometry.response.astype(f32))
 
 
-def mono_levels(light: Light, scale: Scale, levels: np.ndarray) -> np.ndarray:
-    """Fills `levels`, which has the shape of the light's plane."""
+def mono_levels(light: Light, scale: Scale, buffers: Buffers) -> Image:
     sensor, gain = scale.mono, scale.mono_gain
-    lift = float(scale.lift(sensor.noise.alpha * gain, sensor.dark_variances[0] * gain**2))
-    curve = _power_table(scale.photometry.gamma)
+    levels = Image(buffers("mono levels", light.planes.shape[1:]), buffers("mono variance", light.frames.shape))
+    # The root takes this much light from the mean of noisy pixels, so it is added beforehand.
+    lift = float(sensor.variance_at(np.array(ORDINARY_LIGHT / gain))) * gain**2 / (4 * (ORDINARY_LIGHT + scale.toe))
     noise = _noise_line(sensor, 1) if light.usual_frames > _LONG_MEAN else (0.0, 0.0)
-    _mono_levels(
-        len(levels), light.planes[0], light.frames, noise, float(sensor.black[0]), curve, gain, lift, scale.toe, levels
-    )
+    known = noise, float(sensor.black[0]), _power_table(scale.photometry.gamma), gain, lift, scale.toe
+    count, width = light.frames.shape
+    _mono_levels(count, light.planes[0], light.frames, *known, scale.variances[0], *levels, scratch=(1, TILE * width))
     return levels
 
 
-def color_levels(light: Light, halvings: int, scale: Scale, buffers: Buffers) -> ColorLevels:
-    """`halvings` are those of `light`, or none for a mosaic at its full size."""
-    sensor, kept = scale.color, np.ones(3)
-    if light.bayer and light.usual_frames > _LONG_MEAN:
-        sites = buffers(f"cool sites {light.halvings}", light.planes.shape)
-        _cool(sites.shape[1], light.planes, light.frames, _noise_line(sensor, light.binned), sites)
-        light = light._replace(planes=sites)
-    if light.halvings > halvings:
-        light, kept = light.demosaiced(buffers), np.array([0.8, 0.75, 0.8])
-    rgb, size = light.planes, light.size
+def color_light(light: Light, scale: Scale, buffers: Buffers) -> ColorLight:
+    """A mosaic has a pixel for each cell."""
+    sensor, rgb, size = scale.color, light.planes, light.size
     if light.bayer:
-        rgb = buffers(f"colour light {halvings}", (3, *canvas_shape(size)))
-        kept = centre_sites(light.planes, light.bayer, halvings, rgb)
-        if halvings == 1:
-            light = light._replace(frames=remove_aliasing(light, scale, rgb, buffers))
-    gains, response, kept = scale.color_gains, scale.photometry.response, kept / light.binned
-    alphas, variances = kept * sensor.noise.alpha * gains, kept * sensor.dark_variances * gains**2
-    lifts = *scale.lift(alphas, variances), scale.lift(alphas @ response**2, variances @ response**2)
-    pixels = buffers(f"colour levels {halvings}", (size[0] + 3, 4 * round_up(size[1] + 2 * MARGIN, RUN)))
-    triples = (tuple(values.tolist()) for values in (sensor.black, gains, response))
-    _color_levels(
-        len(pixels),
-        rgb,
-        light.frames,
-        light.usual_frames,
-        *triples,
-        sensor.white,
-        tuple(map(float, lifts)),
-        scale.toe,
-        pixels,
-    )
-    return ColorLevels(pixels, size, halvings)
+        sites, rgb = rgb, buffers(f"colour planes {light.halvings}", (3, *canvas_shape(size)))
+        if light.usual_frames > _LONG_MEAN:
+            sites = buffers(f"cool sites {light.halvings}", sites.shape)
+            _cool(sites.shape[1], light.planes, light.frames, _noise_line(sensor, light.binned), sites)
+        centre_sites(sites, light.bayer, light.halvings, rgb)
+    pixels = buffers(f"colour light {light.halvings}", (size[0] + 3, 4 * round_up(size[1] + 2 * MARGIN, RUN)))
+    black, gains = tuple(sensor.black.tolist()), tuple(scale.color_gains.tolist())
+    _color_light(len(pixels), rgb, light.frames, 1 / light.binned, black, gains, sensor.white, pixels)
+    return ColorLight(pixels, size, light.halvings, scale)
 
 
 def _noise_line(sensor: Sensor, binned: int) -> tuple[float, float]:
@@ -110,6 +88,7 @@ def _power_table(gamma: float) -> np.ndarray:
 @shared_kernel
 def _mono_levels(
     work: Work,
+    sums: Plane,
     light: Plane,
     frames: Plane,
     noise: tuple[float, float],
@@ -118,20 +97,28 @@ def _mono_levels(
     gain: float,
     lift: float,
     toe: float,
+    variances: Line,
     levels: Plane,
+    variance: Plane,
 ) -> None:
-    for y in share(work):
-        for x in range(0, levels.shape[1], RUN):
-            each = 1 / load_tiles(frames, y // TILE, x // TILE)
-            value = (
-                cooled(light, y, x, np.intp(1), each * noise[0], each * noise[1], f32(0))
-                if noise[0]
-                else load(light, y, x)
-            )
-            value -= black
-            if len(curve):
-                value = look_up(curve, whole(root(clamp(value, 0, 1)) * (len(curve) - 1) + 0.5, _WORDS))
-            store(to_level(value * gain + each * lift, toe), levels, y, x)
+    for row in share(work):
+        for x in range(0, sums.shape[1], RUN):
+            store(run_of(0), sums, 0, x)
+        for y in range(TILE * row, lesser(TILE * row + TILE, len(levels))):
+            for x in range(0, levels.shape[1], RUN):
+                each = 1 / load_tiles(frames, row, x // TILE)
+                if noise[0]:
+                    value = cooled(light, y, x, np.intp(1), each * noise[0], each * noise[1], f32(0)) - black
+                else:
+                    value = load(light, y, x) - black
+                if len(curve):
+                    value = look_up(curve, whole(root(clamp(value, 0, 1)) * (len(curve) - 1) + 0.5, WORDS))
+                value = to_level(value * gain + each * lift, toe)
+                store(value, levels, y, x)
+                store(load(sums, 0, x) + value, sums, 0, x)
+        for x in range(0, variance.shape[1], RUN):
+            a, b, c, d = deal_4(load_4(sums, 0, TILE * x))
+            store(at_level(variances, (a + b + c + d) * (1 / TILE**2)) / load(frames, row, x), variance, row, x)
 
 
 @shared_kernel
@@ -148,30 +135,15 @@ def _cool(work: Work, sites: Stack, frames: Plane, noise: tuple[float, float], c
 
 
 @shared_kernel
-def _color_levels(
-    work: Work,
-    light: Stack,
-    frames: Plane,
-    usual: float,
-    black: Triple,
-    gains: Triple,
-    response: Triple,
-    white: float,
-    lifts: tuple[float, float, float, float],
-    toe: float,
-    pixels: Plane,
+def _color_light(
+    work: Work, light: Stack, frames: Plane, variance: float, black: Triple, gains: Triple, white: float, pixels: Plane
 ) -> None:
     for y in share(work):
         for x in range(0, pixels.shape[1] // 4, RUN):
             top, left = y - 1, x - MARGIN
             r, g, b = near(light, 0, top, left), near(light, 1, top, left), near(light, 2, top, left)
             row, column = lesser(greater(top, 0), light.shape[1] - 1), clamp(left, 0, light.shape[2] - RUN)
-            by_place = usual / load_tiles(frames, row // TILE, column // TILE)
-            noisy = lesser(by_place, root(by_place * _BENT_VARIANCE)) * (1 / usual)
             full = fullness(r, white), fullness(g, white), fullness(b, white)
             r, g, b = (r - black[0]) * gains[0], (g - black[1]) * gains[1], (b - black[2]) * gains[2]
             r, g, b = mend_highlights(r, g, b, full)
-            luma = to_level(r * response[0] + g * response[1] + b * response[2] + noisy * lifts[3], toe)
-            r, g = to_level(r + noisy * lifts[0], toe), to_level(g + noisy * lifts[1], toe)
-            b = to_level(b + noisy * lifts[2], toe)
-            store(weave((luma, (r - b) * U_AXIS, (r + b - g - g) * V_AXIS, by_place)), pixels, y, 4 * x)
+            store(weave((r, g, b, variance / load_tiles(frames, row // TILE, column // TILE))), pixels, y, 4 * x)

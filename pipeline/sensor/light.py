@@ -14,7 +14,6 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.samples import middle
 from pipeline.kernels.sharing import share
 from pipeline.sensor.counts import Counts, Reading, read_row
-from pipeline.sensor.demosaic import demosaic
 from pipeline.sensor.mosaic import bin_sites
 
 
@@ -53,26 +52,15 @@ class Light(NamedTuple):
         return [self.planes[at, : self.size[0], : self.size[1]] for at in first]
 
     def blocks(self, count: int, white: float = 0.0) -> np.ndarray:
-        """count x count x channels, each the mean of 16 pixels. Given `white`, more than 1 if any pixel reaches it."""
-        light = cv2.merge(
-            [cv2.resize(own, (4 * count,) * 2, interpolation=cv2.INTER_NEAREST) for own in self.pictures()]
-        )
+        """count x count x channels, each the mean of some pixels. Given `white`, more than 1 if any pixel reaches it."""
+        size = (192 // count * count,) * 2
+        light = cv2.merge([cv2.resize(own, size, interpolation=cv2.INTER_NEAREST) for own in self.pictures()])
         light = light + f32(32) * (light >= white) if white else light
         return cv2.resize(light, (count, count), interpolation=cv2.INTER_AREA)
 
-    def demosaiced(self, buffers: Buffers) -> "Light":
-        size = 2 * self.size[0], 2 * self.size[1]
-        rgb = buffers("demosaiced", (3, *canvas_shape(size)))
-        demosaic(self.planes, str(self.bayer).index("R"), rgb)
-        rows, columns = tile_shape(rgb.shape)
-        return Light(
-            rgb, size, 0, None, cv2.resize(self.frames, None, fx=2, fy=2)[:rows, :columns].copy(), self.usual_frames
-        )
-
     def halved(self, buffers: Buffers, name: str) -> "Light":
         planes = buffers(f"{name} {self.halvings + 1}", (len(self.planes), *canvas_shape(self.size, 1)))
-        for plane, half in zip(self.planes, planes, strict=True):
-            halve(plane, half)
+        halve(self.planes, planes)
         frames = 1 / halve(1 / self.frames, np.empty(tile_shape(planes.shape), f32))
         return Light(planes, halved_size(self.size, 1), self.halvings + 1, self.bayer, frames, self.usual_frames)
 

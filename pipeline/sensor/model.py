@@ -1,31 +1,46 @@
 """What a frame tells of its sensor: the black level, where it clips, and its noise."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.patches import FREQUENCY
-from pipeline.kernels.samples import flattest_by_level, middle, patches_of, spectra_of
+from pipeline.kernels.samples import SAMPLES, flattest_by_level, middle, patches_of, spectra_of
 from pipeline.options import Noise
 from pipeline.sensor.black import Black, estimate_black
 from pipeline.sensor.clipping import clipped_noise
 from pipeline.sensor.counts import Counts
-from pipeline.sensor.curves import decode, encode
+from pipeline.sensor.curves import LEVELS, decode, encode
 from pipeline.sensor.light import Light
-from pipeline.sensor.noise import LEVELS, estimate_noise
+from pipeline.sensor.noise import estimate_noise
 
-_SAMPLES = 600
+EASING = 0.12  # of the way to a new estimate, in each frame
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 5), (5, 9), (9, 15)))
 _TEXTURE = 0.7  # texture's energy in the fine band, for each unit by which the middle band exceeds that
 TOLD_DOUBT, DOUBT = 0.004, 0.15  # in read noise: how far a given black may be off, and one estimated from a frame
 CLIPPED_DOUBT = 0.04  # the same, of a mean whose clipping has been undone
+_OTHER_GAIN = 1.5  # a variance that has changed by this factor is no error of measurement
 _ROUNDING = 1.5  # counts that are in doubt where nothing dithers them
 _UNCLIPPED = 0.8  # the share of clipped noise's variance that `unclip` leaves
 _SILENCE = Noise(0.0, 0.0)
 LIGHTS = np.linspace(0, 1, 512) ** 2  # above black: at which `Sensor.variances` is tabled
 _LEAST_VARIANCE = 1e-13  # keeps quotients finite
 STRAIGHT = 0.6  # of full scale: some sensors bend or clip from here on
+
+
+class TemporalNoise(NamedTuple):
+    """What consecutive frames show, beside the noise that shows in one."""
+
+    changing: float = 1.0  # the variance from frame to frame
+    coarse: float = 1.0  # how many times larger that is for sums of pixels: over 1 where a camera has smoothed it
+    fixed: float = 0.0  # the share that a mean keeps: a sensor's pattern, or a frame that is repeated
+
+    @property
+    def hidden(self) -> float:
+        """How many times the variance that one frame shows is plainly there, as after a camera's own smoothing."""
+        return max(self.changing * self.coarse**0.5 / 1.4, 1)
 
 
 @dataclass(frozen=True)
@@ -41,20 +56,10 @@ class Sensor:
     is_encoded: bool = False
     clipped: np.ndarray = field(default_factory=lambda: np.zeros(3))  # each channel's noise, where zero cuts it off
     estimate: Black | None = None  # of black, where it is not given
+    temporal: TemporalNoise = field(default_factory=TemporalNoise)
 
     def variance_at(self, light: np.ndarray) -> np.ndarray:
         return self.variances[(np.sqrt(light.clip(0, 1)) * f32(len(LIGHTS) - 1) + f32(0.5)).astype(np.intp)]
-
-    def step_at(self, light: np.ndarray) -> np.ndarray | float:
-        """The light of one count."""
-        return decode(encode(light) + self.step) - light if self.is_encoded else self.step
-
-    def noisier(self, factor: float) -> "Sensor":
-        """With `factor` times the variance."""
-        if factor == 1:
-            return self
-        noise = Noise(self.noise.alpha * factor, self.noise.variance * factor)
-        return replace(self, noise=noise, variances=self.variances * f32(factor))
 
     def amplified(self, gain: float) -> "Sensor":
         """The same sensor with `gain` times the counts for its light."""
@@ -78,13 +83,18 @@ class Sensor:
         return max(self.dark_variances.tolist()) ** 0.5
 
     def towards(self, other: "Sensor", share: float) -> "Sensor":
+        """Another noise means another gain, at which black is measured afresh."""
+        mine, theirs = (float(own.variance_at(np.array(0.01))) for own in (self, other))
+        share = share if mine / _OTHER_GAIN < theirs < mine * _OTHER_GAIN else 1
         if self.estimate and other.estimate and share < 1:
             estimate = self.estimate.towards(other.estimate, share)
             other = replace(other, black=np.full(len(self.black), estimate.level), estimate=estimate)
         noise = Noise(*(mine + (theirs - mine) * share for mine, theirs in zip(self.noise, other.noise, strict=True)))
         variances = self.variances + (other.variances - self.variances) * f32(share)
         clipped = self.clipped + (other.clipped - self.clipped) * share
-        return replace(other, noise=noise, variances=variances, clipped=clipped * (other.clipped > 0))
+        return replace(
+            other, noise=noise, variances=variances, clipped=clipped * (other.clipped > 0), temporal=self.temporal
+        )
 
 
 def _variances(noise: Noise) -> np.ndarray:
@@ -98,8 +108,7 @@ def _encoded_variances(counts: Counts, noise: Noise | None) -> np.ndarray:
         variances = noise.alpha * encoded + noise.variance
     else:
         green = counts.channels()[len(counts.channels()) // 2]
-        found = estimate_noise(green, green.shape, 255, 255 / counts.top)
-        variances = np.interp(encoded * 255, LEVELS, found.by_level) * found.variance.mean() / 255**2
+        variances = np.interp(encoded * 255, LEVELS, estimate_noise(green, 255, 255 / counts.top)) / 255**2
     return (variances * np.square((decode(encoded + 1e-5) - LIGHTS) / 1e-5) + _LEAST_VARIANCE).astype(f32)
 
 
@@ -111,14 +120,14 @@ def measure_sensor(
     `like` is the colour sensor, which shows black more surely than a mono frame does.
     """
     channels = counts.channels()
-    clipped = np.array([clipped_noise(counts.light(patches_of(own, own.shape, _SAMPLES))) for own in channels])
+    clipped = np.array([clipped_noise(counts.light(patches_of(own, own.shape, SAMPLES))) for own in channels])
     if not counts.linear:
         variances = np.maximum(_encoded_variances(counts, noise), f32(np.square(clipped).mean() * _UNCLIPPED))
         doubt = 1 / 255 / 12.92 + CLIPPED_DOUBT * float(clipped.max())
         return Sensor(np.zeros(len(channels)), 1 / counts.top, 1, _SILENCE, doubt, variances, True, clipped)
     if counts.pixels.ndim == 3:  # demosaicing has mixed the noise of neighbours
         channels = [channel[::2, ::2] for channel in channels]
-    samples = _SAMPLES * (4 if black is None and mean is None else 1)
+    samples = SAMPLES * (4 if black is None and mean is None else 1)
     patches = [counts.light(patches_of(channel, channel.shape, samples)) for channel in channels]
     spectra, frames, estimate = np.stack([spectra_of(own) for own in patches]), 1.0, None
     (alpha, floor), step = _noise_line(spectra.reshape(-1, 64)), _step(np.concatenate(patches))

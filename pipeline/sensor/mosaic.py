@@ -14,11 +14,10 @@ def bin_sites(words: np.ndarray, reading: Reading, binnings: int, sites: np.ndar
     _bin(sites.shape[1], words, *reading, binnings, sites, scratch=(3, sites.shape[2] << binnings + 1))
 
 
-def centre_sites(sites: np.ndarray, order: str, halvings: int, rgb: np.ndarray) -> np.ndarray:
-    """Fills the three planes of `rgb`. Returns the share of a site's noise variance that each has kept."""
+def centre_sites(sites: np.ndarray, order: str, halvings: int, rgb: np.ndarray) -> None:
+    """Fills the three planes of `rgb`."""
     side = 0.5 / 2**halvings  # how far the centre of a cell lies from each colour's own, in cells
     _centre(rgb.shape[1], sites, order.index("R"), side, rgb, scratch=(1, rgb.shape[2]))
-    return np.array([1, 0.5, 1]) * (side**2 + (1 - side) ** 2) ** 2
 
 
 @shared_kernel

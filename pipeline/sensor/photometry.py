@@ -19,7 +19,6 @@ _UNUSUAL = 1.5  # a response of its own must explain the samples this many times
 _LEAST_SAMPLES = 30
 _SAME_CURVE = 0.06  # a gamma this near to 1 is the scene's doing
 _VEILED = (2.2, 0.75)  # the least gamma: this times the darkest light over the median, up to this
-_MOST_SHADING = 0.4
 _FLOOR = 0.02  # working light that is added before ratios are taken, since the darkest samples are the least sure
 
 
@@ -34,30 +33,15 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True)
 class Photometry:
-    gain: float = 1.0  # λ
+    correction: float = 1.0  # λ at matched places, over the ratio of the whole frames' light
     response: np.ndarray = field(default_factory=lambda: KNOWN_RESPONSES[1])  # sums to 1
     gamma: float = 1.0  # undoes the mono camera's own tone curve
-    pivot: float = 0.2  # the mono light that gamma leaves alone
     scatter: float = 0.4  # how far a surface's own λ departs from that, as the deviation of its logarithm
-    shading: np.ndarray = field(default_factory=lambda: np.zeros(4))  # log λ across the frame: see `shading_terms`
-
-    def between(self, alike: float, unlike: float) -> float:
-        """A constant that has one value for sensors that agree, and another for those that do not."""
-        return alike + (unlike - alike) * self.disagreement
-
-    @property
-    def applied_shading(self) -> np.ndarray:
-        """Unlike sensors cannot tell a lens's shading from the scene, so the colour camera's brightness stands."""
-        return self.shading * (1 - self.disagreement)
 
     @property
     def disagreement(self) -> float:
-        """0 where one rule holds for every surface; 1 where each has a λ of its own."""
-        return min(max((self.scatter - AGREEMENT[0]) / (AGREEMENT[1] - AGREEMENT[0]), 0.0), 1.0)
-
-    @property
-    def is_alike(self) -> bool:
-        return self.disagreement < 0.5
+        """For the report: 0 where one rule holds for every surface; 1 where each has a λ of its own."""
+        return float(np.interp(self.scatter, AGREEMENT, (0, 1)))
 
     def towards(self, other: "Photometry", share: float) -> "Photometry":
         mixed = Photometry(**{name: mine + (vars(other)[name] - mine) * share for name, mine in vars(self).items()})
@@ -65,16 +49,12 @@ class Photometry:
 
 
 def fit_photometry(
-    samples: Samples, start: Photometry, exposure: float, noises: np.ndarray, *, gain: bool, response: bool, gamma: bool
-) -> Photometry:
-    """From samples that `start` has been applied to. The flags say what is free to change.
-
-    `noises` are those of R, G and B, in any unit.
-    """
+    samples: Samples, start: Photometry, pivot: float, *, response: bool, gamma: bool
+) -> Photometry | None:
+    """From samples that `start` has been applied to, about that `pivot`. The flags say what is free to change."""
     if len(samples.mono) < _LEAST_SAMPLES:
-        return start
+        return None
     mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
-    pivot = start.pivot * exposure
     weights = _best_response(mono, color, samples.places) if response else start.response
     luma, power = color @ weights, start.gamma
     if gamma:
@@ -90,12 +70,7 @@ def fit_photometry(
     # Under noise, agreement is not taken on trust.
     noise = middle(np.square(samples.noise / (mono + _FLOOR)), 0.7)
     scatter = max(middle(departure, 0.96) / 4.2 - noise, noise) ** 0.5
-    shading = np.clip(start.applied_shading + shading, -_MOST_SHADING, _MOST_SHADING)
-    if response and scatter > 2 * AGREEMENT[1]:  # no weights are right then, so noise decides
-        weights = 1 / noises / (1 / noises).sum()
-        ratio = _ratio(mono, color @ weights)
-    fitted = float(np.clip(start.gain * ratio, 1 / MOST_GAIN, MOST_GAIN)) if gain else start.gain
-    return Photometry(fitted, weights, power, start.pivot, scatter, shading)
+    return Photometry(float(np.clip(start.correction * ratio, 1 / 8, 8)), weights, power, scatter)
 
 
 def shading_terms(places: np.ndarray) -> np.ndarray:

@@ -13,10 +13,25 @@ from pipeline.sensor.clipping import unclip
 from pipeline.sensor.columns import Columns
 from pipeline.sensor.counts import NO_TABLE, Counts, Reading, light_table
 from pipeline.sensor.light import Light, as_words, halved, read_light
-from pipeline.sensor.model import Sensor, measure_sensor
+from pipeline.sensor.model import EASING, Sensor, TemporalNoise, measure_sensor
 from pipeline.sensor.rows import has_stripes, stripes
 
-_BLACK_STEP = 0.1  # in each frame. In the dark, a jump in black is one in brightness
+
+class Exposed(NamedTuple):
+    """One camera's frame."""
+
+    light: Light
+    sensor: Sensor
+    exposure: float | None  # time times gain, in any unit, where it is known
+
+
+class Overlap(NamedTuple):
+    """Roughly how the two frames lie on each other. Places are y and x."""
+
+    mono_size: tuple[int, int]
+    color_size: tuple[int, int]
+    to_mono: tuple[float, ...]  # the 2x3 affine map from a colour pixel, at the scene's middle depth
+    parallax: tuple[float, float]  # mono pixels from there to the nearest depth, and back to the farthest
 
 
 class Known(NamedTuple):
@@ -43,33 +58,33 @@ class Readout:
             return self._sensor
         return self._sensor.amplified(10 ** (min(max(counts.gain_db - self._gain_db, -60), 60) / 20))
 
-    def observe(self, counts: Counts, buffers: Buffers) -> None:
-        """Learns the fixed pattern, and takes a small step towards the latest estimate of black."""
-        if (step := (self._black - self._sensor.black) * _BLACK_STEP).any():
+    def expose(self, counts: Counts, halvings: int, buffers: Buffers) -> Exposed:
+        """Halved `halvings` times, which for a mosaic is at least once. Black eases towards its latest estimate."""
+        if (step := (self._black - self._sensor.black) * EASING).any():
             self._sensor = replace(self._sensor, black=self._sensor.black + step)
-        if self._columns:
-            self._columns.observe(as_words(counts.pixels, buffers, "words"), counts.top, self.sensor(counts))
-
-    def read(self, counts: Counts, halvings: int, buffers: Buffers) -> Light:
-        """Halved `halvings` times. A mosaic that is not halved is demosaiced."""
         sensor, pixels, top = self.sensor(counts), counts.pixels, counts.top
         if pixels.ndim == 3:
             if counts.linear and halvings and top == 255:  # in the dark, rounding the means would show
                 pixels, top = pixels * np.uint16(257), 65535
             pixels = halved(pixels, halvings)
         words = as_words(pixels, buffers, "words")
+        if self._columns:
+            self._columns.observe(words, top, sensor)
         rows = stripes(words, top, sensor, self._step * self._has_rows)
         table, unit = (NO_TABLE, 1 / top) if counts.linear else (light_table(top), 1.0)
         # A camera that encodes or demosaics its frames has spread its hot pixels, or mended them.
         alpha, variance = sensor.noise.alpha * top + 1e-9, sensor.noise.variance * top**2
         noise = (alpha, variance - alpha * sensor.mean_black * top) if pixels.ndim == 2 else (0.0, 0.0)
         reading = Reading(table, unit, rows, self._columns.offsets if self._columns else self._no_offsets, noise)
-        light = read_light(counts, words, reading, max(halvings, bool(counts.bayer)), buffers)
+        light = read_light(counts, words, reading, halvings, buffers)
         if sensor.clipped.any():
             unclip(light.planes, sensor.clipped[light.channels], light.binned)
-        return light if halvings or not counts.bayer else light.demosaiced(buffers)
+        return Exposed(light, sensor, counts.exposure)
 
-    def renew(self, counts: Counts, mean: Light, known: Known, like: Sensor | None, share: float) -> None:
+    def adopt(self, temporal: TemporalNoise | None) -> None:
+        self._sensor = replace(self._sensor, temporal=temporal or self._sensor.temporal)
+
+    def renew(self, counts: Counts, mean: Light | None, known: Known, like: Sensor | None, share: float) -> None:
         found = measure_sensor(counts, *known, mean=mean, like=like)
         wanted = self.sensor(counts).towards(found, share)
         self._sensor = wanted if share == 1 else replace(wanted, black=self._sensor.black)

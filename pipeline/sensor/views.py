@@ -1,11 +1,11 @@
-"""Both cameras' light as levels, at whatever sizes the stages ask for."""
+"""Both cameras' light on one scale, at whatever sizes the stages ask for."""
 
 from copy import copy
 
 import numpy as np
 
-from pipeline.kernels.planes import Buffers, pyramid
-from pipeline.sensor.levels import ColorLevels, color_levels, mono_levels
+from pipeline.kernels.planes import Buffers, Image, canvas_shape, halve
+from pipeline.sensor.levels import ColorLight, color_light, mono_levels
 from pipeline.sensor.light import Light
 from pipeline.sensor.scale import Scale
 
@@ -14,51 +14,49 @@ class Views:
     """Each is made once, when it is first wanted, and is valid until `buffers` is used for another pair."""
 
     def __init__(
-        self,
-        lights: tuple[Light, Light],
-        color_size: tuple[int, int],
-        area: np.ndarray,
-        scale: Scale,
-        buffers: Buffers,
-        spare: np.ndarray | None = None,
+        self, lights: tuple[Light, Light], color_size: tuple[int, int], area: np.ndarray, scale: Scale, buffers: Buffers
     ) -> None:
-        """`area` is a coarse mask of the colour frame within its borders. A `spare` plane takes the mono levels."""
-        self.mono_light, self.color_light = lights
-        self.color_size, self.area, self.scale, self._buffers = color_size, area, scale, buffers
+        """`area` is a coarse mask of the colour frame within its borders."""
+        self.lights, self.color_size, self.area, self.scale, self._buffers = lights, color_size, area, scale, buffers
         self._mono: list[np.ndarray] = []
-        self._name, self._spare = "mono", spare
-        self._color: dict[int, ColorLevels] = {}
+        self._color: dict[int, ColorLight] = {}
+        self._levels: Image | None = None
+
+    @property
+    def levels(self) -> Image:
+        """The mono camera's, with the variance of each tile."""
+        self._levels = self._levels or mono_levels(self.lights[0], self.scale, self._buffers)
+        return self._levels
+
+    @property
+    def sigma(self) -> float:
+        """Levels of noise in one channel of a colour pixel or cell."""
+        return self.scale.sigmas[1] / self.lights[1].usual_frames ** 0.5
 
     def mono(self, level: int) -> np.ndarray:
         """Halved `level` times."""
-        if not self._mono:
-            levels = (
-                self._buffers("mono levels", self.mono_light.planes.shape[1:]) if self._spare is None else self._spare
-            )
-            self._mono.append(mono_levels(self.mono_light, self.scale, levels))
+        self._mono = self._mono or [self.levels.values]
         while len(self._mono) <= level:
-            self._mono.append(pyramid(self._mono[-1], 1, self._buffers, f"{self._name} {len(self._mono)}")[1])
+            half = self._buffers(f"mono {len(self._mono)}", canvas_shape(self._mono[0].shape, len(self._mono)))
+            self._mono.append(halve(self._mono[-1], half))
         return self._mono[level]
 
-    def with_mono(self, planes: list[np.ndarray]) -> "Views":
-        """The same pair with another pyramid of the mono frame, such as a denoised one."""
+    def with_mono(self, levels: np.ndarray) -> "Views":
+        """The same pair with other mono levels, such as denoised ones. It takes this one's place."""
         views = copy(self)
-        views._mono, views._name = list(planes), "other mono"
+        views._mono = [levels]
         return views
 
-    def color(self, halvings: int) -> ColorLevels:
-        """No finer than its light, unless that is a whole mosaic."""
+    def color(self, halvings: int) -> ColorLight:
+        """No finer than its light."""
         if halvings not in self._color:
-            light = self.color_light
+            light = self.lights[1]
             while light.halvings < halvings:
                 light = light.halved(self._buffers, "halved colour")
-            self._color[halvings] = color_levels(light, halvings, self.scale, self._buffers)._replace(area=self.area)
+            self._color[halvings] = color_light(light, self.scale, self._buffers)._replace(area=self.area)
         return self._color[halvings]
 
     def kept(self) -> "Views":
         """A copy that stays valid."""
-        mono, color = (
-            light._replace(planes=light.planes.copy(), frames=light.frames.copy())
-            for light in (self.mono_light, self.color_light)
-        )
+        mono, color = (light._replace(planes=light.planes.copy()) for light in self.lights)
         return Views((mono, color), self.color_size, self.area, self.scale, Buffers())

@@ -11,28 +11,22 @@ from pipeline.kernels.planes import TILE
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.sensor.light import Light
+from pipeline.sensor.readout import Exposed
 from pipeline.temporal.mean import RunningMean
-from pipeline.temporal.noise import TemporalNoise
 
 
 class Future(NamedTuple):
     planes: np.ndarray
     counts: np.ndarray  # of frames, for each tile
-    noise: TemporalNoise
 
 
-def future_of(mean: RunningMean) -> Future:
-    """A copy, of a mean that runs backwards."""
-    return Future(mean.light.planes.copy(), mean.counts.copy(), mean.noise)
-
-
-def merged(past: RunningMean, future: Future, frame: Light) -> Light:
+def merged(past: RunningMean, future: Future, frame: Exposed) -> Light:
     """Both hold `frame`, which is to count once. The result takes the place of `future`."""
-    if future.planes.shape != frame.planes.shape:
+    if future.planes.shape != frame.light.planes.shape:
         return past.light
-    planes, fixed = future.planes, max(past.noise.fixed, future.noise.fixed)
-    _merge(planes.shape[1], past.light.planes, past.counts, planes, future.counts, frame.planes)
-    return frame.averaged(planes, 1 / (f32(1 - fixed) / (past.counts + future.counts - 1) + f32(fixed)))
+    planes, counts, fixed = future.planes, 1 / past.variance, frame.sensor.temporal.fixed
+    _merge(planes.shape[1], past.light.planes, counts, planes, future.counts, frame.light.planes)
+    return frame.light.averaged(planes, 1 / (f32(1 - fixed) / (counts + future.counts - 1) + f32(fixed)))
 
 
 @shared_kernel

@@ -1,33 +1,16 @@
 """What averaging meets in a camera's noise: how much of it changes from frame to frame, and how much stays."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pipeline.kernels.patches import FREQUENCY
-from pipeline.kernels.samples import flattest_by_level, middle, patches_of, spectra_of
+from pipeline.kernels.samples import SAMPLES, flattest_by_level, middle, patches_of, spectra_of
 from pipeline.sensor.light import Light
-from pipeline.sensor.model import Sensor
+from pipeline.sensor.model import Sensor, TemporalNoise
 from pipeline.sensor.noise import TEXTURE_POWER
-from pipeline.temporal.change import NOISE_DOUBT
 
-_SAMPLES = 500
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 3), (3, 9), (9, 15)))
 _MOST_COARSE = 12.0
 _FIFTH = 0.74  # of its mean: the energy of a band that a fifth of the patches of pure noise stay under
-
-
-class TemporalNoise(NamedTuple):
-    """Beside the noise that the sensor shows in one frame."""
-
-    changing: float = 1.0  # the variance from frame to frame
-    coarse: float = 1.0  # how many times larger that is for sums of pixels: over 1 where a camera has smoothed it
-    fixed: float = 0.0  # the share that a mean keeps: a sensor's pattern, or a frame that is repeated
-
-    @property
-    def hidden(self) -> float:
-        """How many times the variance that one frame shows is there, as after a camera's own smoothing."""
-        return max(self.changing * self.coarse**0.5 / NOISE_DOUBT**2, 1)
 
 
 def measure_temporal_noise(
@@ -46,7 +29,7 @@ def _in_plane(
     frame: Light, past: np.ndarray, prediction: np.ndarray, frames: float, sensor: Sensor, plane: int
 ) -> TemporalNoise | None:
     gain, black, white = prediction[plane]
-    now, before = (spectra_of(patches_of(own[plane], frame.size, _SAMPLES) - black) for own in (frame.planes, past))
+    now, before = (spectra_of(patches_of(own[plane], frame.size, SAMPLES // 2) - black) for own in (frame.planes, past))
     errors = now - before * gain
     means = now - errors * (frames / (frames + 1))
     light, energies = means[:, 0] / 8, np.square(means)

@@ -9,15 +9,15 @@ import cv2
 import numpy as np
 
 from pipeline.kernels.compiler import f32
-from pipeline.temporal.averager import Exposed, Overlap
+from pipeline.sensor.readout import Exposed, Overlap
 
-CHANCE = (20.0, 6.0)  # the wave's power over the scene's: at which bands are first believed, and still believed
+CHANCE = 20.0  # the wave's power over the scene's
 FAINTEST = 0.02  # of the light
 UNEXPLAINED = 0.5  # of the wave's energy: the most that it leaves of the ratio. A horizon or a bar leaves more
 OWNED = 0.25  # of the wave's slope: the least that one frame's even places show. Layers of a scene show none
 _MOST_CLIPPED = 0.15  # of the samples of both frames
 _ROWS, _STRIPS, _COLUMNS = 128, 6, 8  # samples; strips side by side, of that many
-_CYCLES = np.arange(1.5, _ROWS / 5, 1 / 8)  # in the shared view
+_CYCLES = np.arange(2.5, _ROWS / 5, 1 / 8)  # in the shared view. What does not repeat may be a horizon
 _HARMONICS = np.arange(1, 6)
 _PLACES = (np.arange(_ROWS) + 0.5) / _ROWS
 _TREND = np.polynomial.legendre.legvander(2 * _PLACES - 1, 2)
@@ -40,8 +40,8 @@ class Bands(NamedTuple):
         planes += black
 
 
-def find_bands(frames: tuple[Exposed, Exposed], overlap: Overlap, area: np.ndarray, *, had: bool) -> Bands | None:
-    """`area` masks the colour frame's borders, and `had` is whether the frames before had bands."""
+def find_bands(frames: tuple[Exposed, Exposed], overlap: Overlap, area: np.ndarray) -> Bands | None:
+    """`area` masks the colour frame's borders."""
     places = _shared_places(overlap, area)
     if min(abs(own[-1, 0, 0] - own[0, 0, 0]) for own in places) < _ROWS // 2:
         return None
@@ -51,7 +51,7 @@ def find_bands(frames: tuple[Exposed, Exposed], overlap: Overlap, area: np.ndarr
     strips = (logs[1] - logs[0]).reshape(_ROWS, _STRIPS, _COLUMNS).mean(axis=2)
     spectra = _WAVES @ strips
     power, dissent = np.abs(spectra.mean(axis=1)) ** 2, cv2.blur(spectra.var(axis=1)[None], (17, 1))[0] / _STRIPS
-    best = int((power := power * (power > CHANCE[had] * dissent)).argmax())
+    best = int((power := power * (power > CHANCE * dissent)).argmax())
     if power[best] < FAINTEST**2:
         return None
 
