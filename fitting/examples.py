@@ -28,12 +28,13 @@ class Example(NamedTuple):
 def example(photos: list[Path], seed: int) -> Example | None:
     """None if the pipeline has found the cameras unfit to be fused."""
     random = np.random.default_rng(seed)
-    is_raw = random.random() < 0.58
-    level = random.choice(3, p=(0, 0.8, 0.2) if is_raw else (0.68, 0.24, 0.08))
+    is_raw = random.random() < 0.55
+    level = random.choice(3, p=(0, 0.8, 0.2) if is_raw else (0.7, 0.2, 0.1))
     size = _SIZE[0] << max(level, 1), _SIZE[1] << max(level, 1)
     shrink = 2 ** random.integers(level - is_raw + 1)
     cameras = Cameras(random, size, is_raw=is_raw, shrink=shrink, fault=random.choice(FAULTS) * (random.random() < 0.3))
-    scene = Scene.drawn(random, photos, size, cameras.mismatch)
+    # What the sensors have agreed on so far is no evidence about a thing that has just come.
+    scene = Scene.drawn(random, photos, size, cameras.mismatch, is_plain=(is_plain := random.random() < 0.1))
     fixed = {"most_pixels": 1.01 * size[0] * size[1] / 4**level, "least_pixels": np.inf, "drowned_levels": np.inf}
     tuning = replace(TUNINGS[random.choice(list(TUNINGS))], reuse_share=0, **fixed)
     is_video = level < 2 and random.random() < (0.4 if is_raw else 0.1)
@@ -70,5 +71,6 @@ def example(photos: list[Path], seed: int) -> Example | None:
     if usable.mean() < 0.03 or (gain := np.median(had[usable] / wanted[usable])) <= 0:
         return None
     fine = np.moveaxis(shrunk(np.dstack([views.mono(0)[: size[0], : size[1]], truth]), max(level - 1, 0)), 2, 0)
-    known = np.hstack(Known.of(views, found)).astype("f4")
+    told = Known.of(views, found)
+    known = np.hstack(told._replace(scatter=random.uniform(-5.5, -4)) if is_plain else told).astype("f4")
     return Example(planes.astype("f2"), fine.astype("f2"), known, (cameras.matrix / gain).astype("f4"))

@@ -88,37 +88,38 @@ class View(NamedTuple):
 class Scene:
     size: tuple[int, int]
     layers: list[Layer]
-    most_disparity: float
+    is_driven: bool  # the rig moves forward
 
     @classmethod
-    def drawn(cls, random: Random, photos: list[Path], size: tuple[int, int], mismatch: float) -> "Scene":
-        """`mismatch` is the deviation of the log of a surface's own λ."""
+    def drawn(cls, random: Random, photos: list[Path], size: tuple[int, int], mismatch: float, *, is_plain: bool = False) -> "Scene":
+        """`mismatch` is the deviation of the log of a surface's own λ. A background that `is_plain` has none."""
         whole, count = (size[0] + 2 * _ROOM, size[1] + 2 * _ROOM), random.integers(1, 8)
-        most, centre = log_uniform(random, 0.02, 0.16) * size[1], np.array(size[::-1]) / 2
+        most, centre = log_uniform(random, 0.02, 0.2) * size[1], np.array(size[::-1]) / 2
 
         def moving(speed: float, zoom: float) -> np.ndarray:
             turn, linear = random.normal(0, 0.002 * speed**0.5), np.eye(2) * zoom
             linear += np.array([[0, turn], [-turn, 0]]) + random.normal(0, 0.3 * zoom, (2, 2))
             return np.c_[linear, random.normal(0, speed, 2) * (1, 0.5) - linear @ centre]
 
-        rig = moving(*((0, 0), (0, 0), (2.0, 0), (2.0, random.uniform(0, 0.03)))[random.integers(4)])
+        kind, bustle = random.integers(4), random.choice([0, 0, 0.25, 0.6])  # on a tripod twice, panning, or driven
+        rig = moving((0, 0, 0.7, 2.0)[kind], random.uniform(0, 0.03) * (kind == 3))
         layers = []
         for index, depth in enumerate(np.sort(random.uniform(0.15, 0.9, count))):
             light = _texture(random, photos, whole) * np.float32(random.uniform(0.6, 1))
-            hues = cv2.GaussianBlur(np.sqrt(light) + np.float32(0.1), (0, 0), random.uniform(0.5, 1.2))
+            hues = np.sqrt(light) + np.float32(0.1)
+            hues = cv2.bilateralFilter(hues, 5, random.uniform(0.04, 0.3), random.uniform(0.5, 2))
             hues /= hues @ np.ones((3, 1), "f4")
             waves = hues @ random.normal(0, log_uniform(random, 4, 14), (3, 4)).astype("f4")
             own = np.cos(waves + random.uniform(0, 7, 4).astype("f4")) @ np.full(4, 0.7, "f4")
-            own = own * (1 + 0.4 * smooth_noise(random, whole, 3))
+            own = own * (1 + 0.4 * smooth_noise(random, whole, 3)) * (index > 0 or not is_plain)
             slant = random.normal(0, 0.1 * most, 2) / size[::-1] * (1, 2)
-            motion = rig * (0.5 + depth) + (
-                moving(log_uniform(random, 0.5, 8), 0.005) if index and random.random() < 0.5 else 0
-            )
+            own_motion = moving(log_uniform(random, 0.5, 8), 0.003) * (index > 0 and random.random() < bustle)
+            motion, restless = (rig * (0.5 + depth) if kind == 3 else rig) + own_motion, kind == 3 or own_motion.any()
             cover = _outline(random, whole) if index else None
             disparity = np.append(slant, depth * most - slant @ centre)
             knots, speed = int(log_uniform(random, 4, 40)), random.uniform(0.1, 0.6) * np.abs(motion[:, 2]).sum().clip(0, 3)
             sway = np.dstack([smooth_noise(random, whole, knots) for _ in "xy"]) * np.float32(speed * (4 / knots) ** 0.5)
-            sway = sway if speed and random.random() < 0.5 else None
+            sway = sway if restless and random.random() < 0.6 else None
             layers.append(
                 Layer(
                     np.dstack([light, np.exp(own * np.float32(mismatch))]),
@@ -129,7 +130,7 @@ class Scene:
                     random.normal(1, 0.012),
                 )
             )
-        return cls(size, layers, most)
+        return cls(size, layers, kind == 3)
 
     def view(self, time: float, *, is_color: bool) -> View:
         """As the mono camera sees it, or the colour camera to its right. `time` is in frames."""

@@ -19,17 +19,17 @@ from pipeline.stream import Stream
 from pipeline.tuning import Tuning
 
 IN_TIME = (
-    *("change_chi2", "corroboration", "distrust", "outlier_sigmas", "misfit_sigmas", "misfit_floor", "misfit_weight"),
+    *("plane_chi2", "age_chi2", "plain_chi2", "alert_share", "distrust", "outlier_sigmas", "energy_weight", "noise_doubt"),
     *("background_lead", "drowned_levels"),
 )
 IN_A_FRAME = (
     *("shrink_variances", "shrink_pooling", "blur_per_level", "contrast_weight", "compression", "contrast_cap_levels"),
-    *("slope_cap_levels", "cost_per_level", "penalty_per_level", "step_penalty", "jump_penalty", "edge_levels"),
+    *("slope_cap_levels", "cost_per_level", "penalty_per_level", "step_penalty", "edge_levels"),
     *("unseen_cost", "self_cost_levels", "same_depth_px", "slack_per_noise", "slack_per_contrast", "pixel_misfit"),
     *("local_misfit", "patch_misfit", "hidden_weight"),
 )
-_SHARES = ("corroboration", "shrink_pooling", "unseen_cost")  # under 1
-_SIZE, _FRAMES, _JUDGED = (224, 320), 22, (13, 17, 21)
+_SHARES = ("alert_share", "shrink_pooling", "unseen_cost")  # under 1
+_SIZE = 224, 320
 _WORTH_DB = 0.008
 
 
@@ -44,10 +44,11 @@ def take(photos: list[Path], seed: int, *, is_still: bool) -> Take:
     is_raw = not is_still or random.random() < 0.7
     cameras = Cameras(random, _SIZE, is_raw=is_raw, white=log_uniform(random, *(8, 3000) if is_still else (4, 400)) * is_raw)
     scene, pairs, truths = Scene.drawn(random, photos, _SIZE, cameras.mismatch), [], {}
-    for index in range(1 if is_still else _FRAMES):
-        mono, color = (scene.view(index - _JUDGED[0] * (not is_still), is_color=own).light for own in (False, True))
+    times = [0] if is_still else range(-12 if scene.is_driven else -56, 9)
+    for index, time in enumerate(times):
+        mono, color = (scene.view(time, is_color=own).light for own in (False, True))
         pairs.append(cameras.pair(mono, color))
-        if is_still or index in _JUDGED:
+        if time in (0, 4, 8):
             truths[index] = cameras.truth(mono)
     return Take(cameras.options | {"temporal": not is_still, "tone": "linear"}, pairs, truths)
 

@@ -150,6 +150,9 @@ def correct() -> Tape:
         terms = [residual[c] * present, mean[c] * nearby, far_mean[c] * afar, far_prior[c], near_slope[c] * steps * nearby]
         values.append(prior[c] + 1.5 * dot([*terms, slope[c] * detail, shading[c] * detail], shares[7 * (c > 0) :]))
         slopes.append(1.5 * dot([slope[c], near_slope[c] * nearby, prior_slope[c], shading[c]], shares[14 + 4 * (c > 0) :]))
+    (red, green, blue), by_gap = (response := tape.facts[1:4]), dot([residual[0] * present, mean[0] * nearby, far_mean[0] * afar], shares[7:])
+    leaning = by_gap * shares[-1] * -3 / dot(response, response)
+    values[1:] = plus(values[1:], [(red - blue) * U_AXIS, (red + blue - 2 * green) * V_AXIS], leaning)
     values[0] += shares[22] * prior[0] + (shares[23] * detail + shares[24] * steps) * noisy
     slopes[0] += shares[25] * noisy
     return tape.write([*plus(values, slopes, 0 - mono), *slopes, mono, tape.read(first + 7), *shares[-MEMORY:]])

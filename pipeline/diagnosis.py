@@ -4,6 +4,7 @@ from pipeline.fusion.octave import Acuity
 from pipeline.options import Options
 from pipeline.rig import Rig, State
 from pipeline.sensor.views import Views
+from pipeline.tuning import Tuning
 
 _MAINS = "exposure to a multiple of 10 ms (50 Hz mains) or 8.33 ms (60 Hz)."
 ADVICE = {  # the finding, and the remedy
@@ -34,38 +35,39 @@ ADVICE = {  # the finding, and the remedy
         "To crop to what both see, give --view shared, or `view: shared` under `restore` in the rig file.",
     ),
 }
-MOST_UNSEEN, MOST_CLIPPED = 0.2, 0.25  # of a frame
-SOFT_ACUITY = 0.45  # a sound camera has more of the other's detail in every octave but the finest
-NOISY_LEVELS = 12.0
 NOISIER = (2.0, 8.0)  # times the other camera's noise: of the mono camera, and of the colour camera
 
 
-def diagnose(rig: Rig, views: Views, acuities: list[Acuity], options: Options) -> set[str]:
+def diagnose(rig: Rig, views: Views, acuities: list[Acuity], options: Options, tuning: Tuning) -> set[str]:
     """Keys of ADVICE."""
     if rig.state is State.MONO_COVERED:
         return {"mono_blind"}
     tracker, artefacts, noises, faults = rig.tracker, rig.cameras.artefacts, views.scale.sigmas, set[str]()
-    is_clear = rig.state is State.TRACKING and not tracker.is_blind and noises[1] < NOISY_LEVELS
+    is_clear = rig.state is State.TRACKING and not tracker.is_blind and noises[1] < tuning.blamed_levels
     for side, role in enumerate(("mono", "color")):
         own, other = rig.sights[side], rig.sights[1 - side]
-        if own.clipped > max(MOST_CLIPPED, 2 * other.clipped):
+        if own.clipped > max(tuning.most_clipped, 2 * other.clipped):
             faults.add(f"{role}_clipped")
-        elif noises[side] > max(NOISY_LEVELS, NOISIER[side] * noises[1 - side]) or (
+        elif noises[side] > max(tuning.blamed_levels, NOISIER[side] * noises[1 - side]) or (
             side and own.is_blind_beside(other)
         ):
             faults.add(f"{role}_dark")
-        elif is_clear and not artefacts.bands and any(_is_soft(octave, role) for octave in acuities[1:3]):
+        elif (
+            is_clear
+            and not artefacts.bands
+            and any(_sharpness(octave, role) < tuning.soft_acuity for octave in acuities[1:3])
+        ):
             faults.add(f"{role}_soft")
         if artefacts.bands and artefacts.bands.side == side:
             faults.add(f"{role}_bands")
     if artefacts.dot_size:
         faults = faults - {"mono_soft"} | {"projector"}
-    if options.view == "mono" and tracker.is_located and tracker.unseen(artefacts.area) > MOST_UNSEEN:
+    if options.view == "mono" and tracker.is_located and tracker.unseen(artefacts.area) > tuning.most_unseen:
         faults.add("unseen")
     return faults
 
 
-def _is_soft(acuity: Acuity, role: str) -> bool:
+def _sharpness(acuity: Acuity, role: str) -> float:
     """Noise and unlike surfaces lower both cameras' acuity. Blur lowers one, and raises the other."""
     own, other = (acuity.mono, acuity.color) if role == "mono" else acuity
-    return own < SOFT_ACUITY * min(other, 1)
+    return own / min(other + 1e-6, 1)

@@ -17,7 +17,7 @@ from pipeline.geometry.parallax import color_places
 from pipeline.geometry.window import Window
 from pipeline.kernels.compiler import load_kernels
 from pipeline.options import Direction, Keywords, Options, Settings, Triple
-from pipeline.rig import State
+from pipeline.rig import ROUND, State
 from pipeline.sensor.counts import Counts, Pair
 from pipeline.sensor.depth import likely_top
 from pipeline.sensor.interpolation import as_mosaic, hidden_order
@@ -28,7 +28,6 @@ UNMATCHED = (
     "The two cameras cannot be matched, so the picture stays grey. "
     "Check that both lenses are open and lit, and that they face the same scene."
 )
-_LOOK_FRAMES, _DIAGNOSIS_FRAMES = 64, 8
 _RESTARTING = {"direction", "disparity", "alignment", "linear", "bayer", "bits"}
 _log = logging.getLogger("duolux.restorer")
 
@@ -182,7 +181,7 @@ class Restorer:
     def _unmixed(self, color: Counts) -> Counts:
         if color.bayer or self.preset not in TUNINGS:
             return color
-        if self._count % _LOOK_FRAMES == 0:
+        if self._count % ROUND == 0:
             self._hidden_order = hidden_order(color.pixels, bool(self._hidden_order) if self._count else None)
         return as_mosaic(color, self._hidden_order) if self._hidden_order else color
 
@@ -203,11 +202,12 @@ class Restorer:
     def _faults(self, stream: Stream) -> tuple[str, ...]:
         """After the first frame, a fault counts once it is found twice running. Blindness counts at once."""
         faults = self._estimates.faults
-        if self._count % _DIAGNOSIS_FRAMES != 1 and (stream.rig.state is State.MONO_COVERED) == (
-            "mono_blind" in faults
-        ):
+        if self._count % (ROUND // 4) != 1 and (stream.rig.state is State.MONO_COVERED) == ("mono_blind" in faults):
             return faults
-        before, self._suspected = self._suspected, diagnose(stream.rig, stream.views, stream.acuities, self.options)
+        before, self._suspected = (
+            self._suspected,
+            diagnose(stream.rig, stream.views, stream.acuities, self.options, self._tuning),
+        )
         return tuple(sorted(self._suspected & (before | {"mono_blind"})))
 
     def _take_stock(self, stream: Stream, pair: Pair) -> None:

@@ -31,6 +31,7 @@ from pipeline.sensor.views import Views
 from pipeline.stand_in import stand_in
 from pipeline.temporal.accumulate import Accumulator, Frames
 from pipeline.temporal.mean import SUDDEN_STEP
+from pipeline.temporal.noise import measure_temporal_noise
 from pipeline.tuning import Tuning
 
 ROUND = 32  # frames for the whole table. For half as many after a change, every frame takes a turn
@@ -62,13 +63,13 @@ class Rig:
         self.cameras = Cameras(pair, options)
         self.tracker = Tracker(options, pair.mono.size, pair.color.size, tuning)
         self.state, self.is_new = State.TRACKING, True  # whether this pair shows a new scene, geometry or state
-        self._tuning, self._searcher, self._buffers = tuning, Searcher(self.tracker), Buffers()
+        self._tuning, self._searcher, self._buffers = tuning, Searcher(self.tracker, tuning.dark_levels), Buffers()
         self._is_mosaic, self._options = bool(pair.color.bayer), options
         self._photometry = self._wanted_photometry = Photometry()
         self._balance = self._wanted_balance = np.ones(3)
         self._glance: Glance | None = None
         self._is_poor = False, False  # whether each camera sees far less than the other
-        self._sigmas = [0.0, 0.0]  # levels, of a colour pixel in one frame and in the mean, as last seen to change
+        self._sigmas = [0.0, 0.0]  # levels, of a colour pixel in one frame and in the mean's noisiest fifth
         self._age = self._turn = 0  # frames since the last change; estimators that have run
         self._usual_disparity: float | None = None
         self._least_occlusion = 1.0  # since the last survey
@@ -137,7 +138,7 @@ class Rig:
         for readout, frame, mean in zip(
             self.cameras.readouts, evidence.frames, evidence.accumulator.means, strict=False
         ):
-            readout.adopt(mean.temporal_noise(frame))
+            readout.adopt(mean.change and measure_temporal_noise(frame.light, mean.past, frame.sensor))
 
     def _mono_sensor(self, evidence: Evidence) -> None:
         means = evidence.accumulator.means
@@ -155,7 +156,8 @@ class Rig:
             self._wanted_photometry = self._wanted_photometry.towards(fitted, SHARE)
 
     def _alignment(self, evidence: Evidence) -> None:
-        self._realign(evidence.found, 0.9)
+        if self._realign(evidence.found):  # matches hide part of an error, so more may be left
+            self._age = 0
 
     def _artefacts(self, evidence: Evidence) -> None:
         self.cameras.inspect(evidence.pair)
@@ -180,7 +182,8 @@ class Rig:
 
     def _follow_noise(self, views: Views) -> None:
         """Only by steps of a quarter, so that the working resolution does not flutter."""
-        for index, sigma in enumerate((views.scale.sigmas[1], views.sigma)):
+        single, mean = views.scale.sigmas[1], views.lights[1]
+        for index, sigma in enumerate((single, single / mean.usual(mean.frames, 0.2) ** 0.5)):
             if not sigma / 1.25 < self._sigmas[index] < sigma * 1.25 and self.state is State.TRACKING:
                 self._sigmas[index] = sigma
 
@@ -229,12 +232,12 @@ class Rig:
         samples, pivot = matched_samples(found, scribbles, scale), scale.pivot * scale.exposure
         return fit_photometry(samples, scale.photometry, pivot, response=options.response is None, gamma=has_curve)
 
-    def _realign(self, found: Registration, share: float) -> bool:
+    def _realign(self, found: Registration) -> bool:
         """Returns whether the alignment has moved."""
         if self.state is not State.TRACKING or self.tracker.is_blind:
             return False
         errors = cross_errors(found.mono, *found.canvas, found.matches, found.warp.level)
-        return self.tracker.correct(errors, found.warp.level, share=share)
+        return self.tracker.correct(errors, found.warp.level)
 
     def _settle(self, pair: Pair, views: Views) -> Views:
         """Matches a pair with a new geometry until the estimates agree with it."""
@@ -244,7 +247,7 @@ class Rig:
             fitted = self._fit_photometry(views, found, scribble(found, views.scale, self._tuning, buffers))
             self._photometry = self._wanted_photometry = fitted or self._photometry
             moved, views = (
-                self._realign(found, 1),
+                self._realign(found),
                 self._views(pair, views.lights, (views.scale.mono, views.scale.color)),
             )
             if attempt and not moved:

@@ -124,7 +124,7 @@ class Stream:
         (height, width), step = found.size, max(found.size) // 40 + 1
         mono, lines = found.guide[:height:step, :width:step], self._lines[:, :height:step, :width:step]
         self._wanted_tone = choose_tone(
-            mono, lines[:3] + lines[3:6] * mono, views.scale, options, views.lights[0].usual_frames
+            mono, lines[:3] + lines[3:6] * mono, views.scale, options, self._tuning, views.lights[0].usual_frames
         )
         return self._lines
 

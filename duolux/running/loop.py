@@ -226,6 +226,7 @@ class Loop:
                     self._enough.set()
                 if pair.index <= last_index:
                     restorer.engine.reset()
+                restorer.engine.is_repeatable = not is_timely
                 last_index, begun = pair.index, time.perf_counter()
                 with self._outlasted_by_recording(restorer):
                     restored = restorer.restore(pair)

@@ -14,15 +14,14 @@ from pipeline.kernels.sharing import share
 from pipeline.tuning import Tuning
 
 WINDOW, _DETAIL, _NO_PILOT = taper(2.5), (FREQUENCY > 0).astype(f32), np.zeros((0, 0), f32)
-_VIEWED_PIXELS = 4.5e5  # here one level of noise is left in. A larger frame shows it less
 
 
 def denoise(mono: Image, tuning: Tuning, buffers: Buffers) -> np.ndarray:
     """If the tuning `is_thorough`, the result is the pilot of a second pass with Wiener's filter."""
     pilot, shape = _NO_PILOT, mono.values.shape
-    stagger = tuning.patch_stride_px * (mono.values.size > 2 * _VIEWED_PIXELS)
+    stagger = tuning.patch_stride_px * (mono.values.size > 2 * tuning.viewed_pixels)
     tiling = tuning.patch_stride_px, stagger, _coverage(shape[1], tuning.patch_stride_px, stagger)
-    unseen = min(tuning.unseen_levels, mono.values.size / _VIEWED_PIXELS) ** 2
+    unseen = min(tuning.unseen_levels, mono.values.size / tuning.viewed_pixels) ** 2
     for name, variances in (("pilot", tuning.shrink_variances), ("clean", tuning.wiener_variances)):
         clean, limits = buffers(f"{name} mono", shape), (unseen, variances, tuning.shrink_pooling)
         _shrink(bands(clean), *mono, pilot, limits, *tiling, clean, scratch=(1, BAND_ROWS, shape[1]))

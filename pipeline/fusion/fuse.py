@@ -13,7 +13,7 @@ from pipeline.fusion.network import NO_FLOOR, dense, networks
 from pipeline.fusion.octave import CONFIDENCE, LAST_OCTAVE, SUMS, Acuity, coarsest, refine
 from pipeline.fusion.scribble import FIT, STRAY, VARIANCE, VISIBLE
 from pipeline.geometry.registration import Registration
-from pipeline.kernels.access import load, store, store_all
+from pipeline.kernels.access import load, store_all
 from pipeline.kernels.compiler import Plane, Stack, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, greater, root, rough_log
 from pipeline.kernels.planes import TILE, Buffers, canvas_shape, halve, halved_size

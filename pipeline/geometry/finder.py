@@ -13,12 +13,7 @@ from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
 
-DARK_LEVELS = 20.0  # with more noise in a colour pixel, estimates gain much from further frames
-_CLEARLY_BETTER = 0.025
-_DOUBTFUL_FIT = 0.6  # with less, the colour frame may be mirrored, or the features may have misled
 _FEATURE_SIDE = 1100  # pixels; larger frames are halved before features are sought
-_RIVAL = 0.96  # an axis along which fewer features agree than this share of the best one's is ruled out
-_PER_DEVIATION = 0.04  # of fit: what the features' lead for one axis is worth, beyond its first standard deviation
 
 
 class Finding(NamedTuple):
@@ -36,7 +31,7 @@ def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tunin
     """Weighs the present alignment against the other axis and the proposals."""
     axes = every = [stacked, not stacked] if may_turn else [stacked]
     sigma = views.sigma
-    (proposals, stacking), surveyor = _proposals(views, axes, sigma), Surveyor(tuning)
+    (proposals, stacking), surveyor = _proposals(views, axes, tuning), Surveyor(tuning)
     axes = [axis for axis in axes if axis in proposals or not proposals]
     candidates = [(axis, present if axis == stacked else present.turned()) for axis in axes] + list(proposals.items())
     plain = Alignment.plain(views.lights[0].size, views.color_size)
@@ -48,12 +43,12 @@ def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tunin
         ]
 
     def surveyed(axis: bool, own: Alignment, level: int | None = None) -> Finding:
-        level = survey_level(own, sigma) if level is None else level
+        level = survey_level(own, sigma, tuning) if level is None else level
         return Finding(axis, own, surveyor.survey(views, own, axis, level), stacking)
 
     findings = [surveyed(*candidate) for candidate in candidates]
-    if max(found.survey.fit for found in findings) < _DOUBTFUL_FIT:
-        more = (_proposals(views, every, sigma, **how)[0] for how in ({"mirrored": True}, {"by_features": False}))
+    if max(found.survey.fit for found in findings) < tuning.doubtful_fit:
+        more = (_proposals(views, every, tuning, **how)[0] for how in ({"mirrored": True}, {"by_features": False}))
         findings += [surveyed(*candidate) for each in more for candidate in each.items()]
     level = max((found.survey for found in findings), key=lambda survey: survey.merit).level
     findings = [found if found.survey.level == level else surveyed(*found[:2], level) for found in findings]
@@ -62,25 +57,25 @@ def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tunin
         found = findings[index]
         changes = (index >= len(axes)) + (found.stacked != stacked)
         is_possible = (found.survey.disparity and found.survey.is_telling) or not index
-        return found.merit - margin(sigma) * changes if is_possible else -np.inf
+        return found.merit - margin(sigma, tuning) * changes if is_possible else -np.inf
 
     return findings[max(range(len(findings)), key=merit)]
 
 
-def margin(sigma: float) -> float:
+def margin(sigma: float, tuning: Tuning) -> float:
     """How much better a new alignment, or the other axis, must fit to replace the one in use."""
-    return _CLEARLY_BETTER * max(sigma / DARK_LEVELS, 1)
+    return tuning.better_fit * max(sigma / tuning.dark_levels, 1)
 
 
 def _proposals(
-    views: Views, axes: list[bool], sigma: float, *, mirrored: bool = False, by_features: bool = True
+    views: Views, axes: list[bool], tuning: Tuning, *, mirrored: bool = False, by_features: bool = True
 ) -> tuple[dict[bool, Alignment], float]:
     """For each axis that the pictures allow, and `Finding.stacking`."""
     plain = Alignment.plain(views.lights[0].size, views.color_size)
     level, halvings = (max(math.ceil(math.log2(max(own) / _FEATURE_SIDE)), 0) for own in (plain.size, views.color_size))
     halvings, (height, width) = max(halvings, views.lights[1].halvings), halved_size(plain.size, level)
     mono, color = views.mono(level)[:height, :width], views.color(halvings).luma()
-    if (softness := min(sigma / 2**halvings / 8, 2)) > 0.5:
+    if (softness := min(views.sigma / 2**halvings / 8, 2)) > 0.5:
         mono, color = (cv2.GaussianBlur(plane, (0, 0), softness * len(plane) / len(color)) for plane in (mono, color))
     color, fits = np.ascontiguousarray(color[:, ::-1]) if mirrored else color, {}
     if by_features:
@@ -92,17 +87,17 @@ def _proposals(
                 fits[stacked] = fitted
     if fits:
         most = max(agreement.sum() for _, agreement in fits.values())
-        bar = min(_RIVAL * most, most - math.sqrt(most)) - 3  # a few features differ by chance
+        bar = min(tuning.rival_share * most, most - math.sqrt(most)) - 3  # a few features differ by chance
         found = {stacked: own for stacked, (own, agreement) in fits.items() if agreement.sum() > bar}
     else:
         rough = correlate_views(mono, color, plain)
         found = {stacked: rough.turned() if stacked else rough for stacked in axes} if rough else {}
     width = color.shape[1] << halvings
     found = {stacked: own.mirrored(width, int(stacked)) if mirrored else own for stacked, own in found.items()}
-    return found, _lead(fits[True][1] - fits[False][1]) if len(fits) == 2 else 0.0
+    return found, _lead(fits[True][1] - fits[False][1]) * tuning.fit_per_sigma if len(fits) == 2 else 0.0
 
 
 def _lead(differences: np.ndarray) -> float:
-    """By a paired test. Most features lie at one depth and agree with either axis, so the few others decide."""
+    """In standard deviations beyond the first, by a paired test. Most features agree with either axis."""
     deviations = float(differences.sum()) / math.sqrt(differences @ differences + 1)
-    return math.copysign(max(abs(deviations) - 1, 0), deviations) * _PER_DEVIATION
+    return math.copysign(max(abs(deviations) - 1, 0), deviations)

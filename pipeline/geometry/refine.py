@@ -7,27 +7,25 @@ from pipeline.kernels.access import load_patch
 from pipeline.kernels.compiler import Indices, Plane, Stack, f32, kernel
 from pipeline.kernels.lanes import PATCH, clamp, greater, lesser, total
 from pipeline.kernels.planes import sample_2d
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import LEAST_SAMPLES, SAMPLES, middle
 from pipeline.matching.disparity import Matches
 
-CHANCE = 100  # times the scatter over the number of samples: a smaller bend could be their noise
-_SAMPLES = 1200
-_LEAST_SAMPLES = 30
+CHANCE = 50  # times the scatter over the number of samples: a smaller bend could be their noise
 _LEAST_CLARITY = 0.2
 _DAMPING = np.array([1e-4] * 3 + [0.002] * 3 + [0.002] * 4)  # holds the bend where the picture says nothing
-_CAUTION = 30.0  # per square pixel: holds it where a few scattered samples could throw it far out beyond them
+_CAUTION = 8.0  # per square pixel: holds it where a few scattered samples could throw it far out beyond them
 
 
 def cross_errors(mono: np.ndarray, color: np.ndarray, seen: np.ndarray, matches: Matches, level: int) -> np.ndarray:
     """Rows of x, y and the offset across the rows, in mono pixels, and a weight, for patches with clear texture."""
-    step, (rows, columns) = max(1, int((matches.shift.size / _SAMPLES) ** 0.5)), matches.shift.shape
+    step, (rows, columns) = max(1, int((matches.shift.size / 2 / SAMPLES) ** 0.5)), matches.shift.shape
     samples = np.empty(((rows // step + 1) * (columns // step + 1), 4), f32)
     count = _track(mono, color, seen, matches.shift, matches.visible, matches.cell, step, samples)
     return samples[:count] * (2.0**level, 2.0**level, 2.0**level, 1.0)
 
 
 def fit_bend(samples: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    if len(samples) < _LEAST_SAMPLES:
+    if len(samples) < LEAST_SAMPLES:
         return np.zeros(BEND_TERMS)
     x, y, offset, precision = samples.T
     terms = bend_terms(x, y, size)

@@ -13,8 +13,6 @@ from pipeline.matching.features import features
 from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
 
-_CLEAN_LEVELS = 2.0  # with more noise in the luma, cells smaller than four pixels match worse
-
 
 class Registration(NamedTuple):
     """All but `guide` is turned as the warp says."""
@@ -65,7 +63,7 @@ def match(views: Views, warp: Warp, before: Registration | None, tuning: Tuning,
         expected = before.shifts_for(warp, mono.shape)
         if offset := measure_offset(own, other, canvas.seen, expected, before.matches.cell) * 2**warp.level:
             canvas, other = warped()
-    cell = tuning.cell_px if noise < _CLEAN_LEVELS else 4
+    cell = tuning.cell_px if noise < tuning.fine_cell_levels else 4
     matches = semi_global(
         mono, (own, other), canvas.seen, noise, tuning, shifts=warp.shifts, cell=cell, buffers=buffers
     )

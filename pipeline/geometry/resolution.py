@@ -6,7 +6,7 @@ from pipeline.geometry.alignment import Alignment
 from pipeline.tuning import Tuning
 
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
-_LEAST_PIXELS = 12_000  # a coarser working resolution saves no time
+_LEAST_PIXELS = 20_000  # a coarser working resolution saves no time
 
 
 def working_level(

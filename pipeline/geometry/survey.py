@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.warp import Canvas, Geometry, Warp
 from pipeline.kernels.compiler import f32
-from pipeline.kernels.planes import Buffers
+from pipeline.kernels.planes import TILE, Buffers
 from pipeline.kernels.samples import middle
 from pipeline.matching.disparity import semi_global
 from pipeline.matching.features import features
@@ -18,42 +18,17 @@ from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
 
 _LONG_SIDE, _LEAST_SIDE = 400, 140  # pixels: above which a frame is halved, and above which noise may halve it
-POOR_FIT = 0.5
-_REACH = 0.25  # of the frame's long side, to either side
-_CELL = 4
-DISTINCT = 0.55  # a sure match costs less than this share of its cell's mean over all shifts
-_UNSEEN_COST = 0.9  # over so wide a range, leaving the frame must not be cheap
-_TEXTURE = 1.0  # levels a pixel; an even area matches anywhere
-_LEAST_SHARE = 0.01  # of all sure cells, for a group of disparities
-_NEAR_MARGIN = 0.15  # of the range: near things are often thin, plain or half out of view, and so are missed
-_LEAST_REGION = 6  # cells; smaller islands of like disparity are taken for chance
-_LEAST_VIEW = 0.1  # of the mono frame; a smaller overlap can match by chance
-_CHANCE = 16.0  # over the root of the pixels: what a wrong alignment can gain in fit
 _FINE, _BROAD = (2, 8), (5, 15)  # the sides of the two means whose difference is a band of detail
-_UNRELATED_FIT, _UNRELATED_BROAD_FIT = 0.3, 0.45  # a little over what unrelated scenes reach
-_LEAST_DETAIL = 1.5  # levels
-_HIDDEN_DETAIL = 0.4  # of a colour pixel's noise: four times what that leaves in the broad band
-_CLEAR_LEVELS = 8.0  # with more noise than this, a coarser survey sees more
 
 
 class Survey(NamedTuple):
     fit: float  # the correlation of the matched frames' detail, where both cameras see
-    broad_fit: float  # the same for broader shapes, which noise does not hide
+    merit: float  # that, less what chance gives an alignment that has few pixels to explain
+    is_telling: bool  # it fits better than unrelated scenes do, if only in the broad shapes that noise does not hide
     is_clear: bool  # whether either frame has broad shapes, and the noise would not hide them in the other
     disparity: tuple[float, float] | None  # in mono pixels; None where nothing matched
     median: float
-    pixels: int  # that both cameras see
     level: int  # halvings of the mono frame. Anything fits better at a coarser one, so only like ones compare
-
-    @property
-    def merit(self) -> float:
-        """For choosing between alignments: the fewer pixels one has to explain, the better it fits by chance."""
-        return self.fit - _CHANCE / math.sqrt(self.pixels + 1)
-
-    @property
-    def is_telling(self) -> bool:
-        """It fits better than unrelated scenes do."""
-        return self.fit >= _UNRELATED_FIT or self.broad_fit >= _UNRELATED_BROAD_FIT
 
     @property
     def is_hopeless(self) -> bool:
@@ -63,57 +38,63 @@ class Survey(NamedTuple):
 
 class Surveyor:
     def __init__(self, tuning: Tuning) -> None:
-        self._tuning, self._buffers = replace(tuning, unseen_cost=_UNSEEN_COST), Buffers()
+        self._tuning, self._buffers = replace(tuning, unseen_cost=tuning.survey_unseen_cost), Buffers()
         self._warp: Warp | None = None
 
     def survey(self, views: Views, alignment: Alignment, stacked: bool, level: int, offset: float = 0.0) -> Survey:
+        tuning = self._tuning
         warp, side, noise = self._warp, max(alignment.size), views.sigma / max(alignment.zoom * 2**level, 1)
         if (
             warp is None
             or warp.geometry.alignment is not alignment
             or (warp.level, warp.least_halvings) != (level, views.lights[1].halvings)
         ):
-            geometry = Geometry(alignment, stacked, (-_REACH * side, _REACH * side))
+            geometry = Geometry(alignment, stacked, (-tuning.survey_reach * side, tuning.survey_reach * side))
             warp = self._warp = Warp(geometry, level, least_halvings=views.lights[1].halvings)
         scale, buffers = views.scale, self._buffers
         mono, canvas = warp.geometry.turn(views.mono(level)), warp.apply(views.color(warp.halvings), buffers, offset)
-        known = max(noise * 0.6, 1.5), scale.ceiling, self._tuning, buffers
+        known = max(noise * 0.6, 1.5), scale.ceiling, tuning, buffers
         both = features(mono, *known, "mono"), features(canvas.planes[0], *known, "colour")
-        matches = semi_global(
-            mono, both, canvas.seen, known[0], self._tuning, shifts=warp.shifts, cell=_CELL, buffers=buffers
-        )
+        matches = semi_global(mono, both, canvas.seen, known[0], tuning, shifts=warp.shifts, cell=TILE, buffers=buffers)
 
         whole = np.clip(np.rint(matches.shift), 0, warp.shifts - 1).astype(np.int16)
         best = matches.costs[np.arange(whole.size), whole.ravel()]
         relative = ((best + 16) / (matches.costs[:, ::5].mean(axis=1, dtype=f32) + 16)).reshape(whole.shape)
-        inside = np.s_[: max(1, warp.size[0] // _CELL), : max(1, warp.size[1] // _CELL)]
+        inside = np.s_[: max(1, warp.size[0] // TILE), : max(1, warp.size[1] // TILE)]
         texture = cv2.resize(cv2.absdiff(mono, np.roll(mono, 1, 1)), whole.shape[::-1], interpolation=cv2.INTER_AREA)
-        is_sure = (relative < DISTINCT + min(0.02 * noise, 0.2)) & (matches.visible > 0.5) & (texture > _TEXTURE)
+        is_sure = (
+            (relative < tuning.distinct_cost + min(0.02 * noise, 0.2))
+            & (matches.visible > 0.5)
+            & (texture > tuning.least_texture_levels)
+        )
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
-        cv2.filterSpeckles(sure, -9, _LEAST_REGION, 1)
+        cv2.filterSpeckles(sure, -9, tuning.least_region_cells, 1)
         fit, broad_fit, detail, pixels = _fit(np.minimum(mono, scale.ceiling), canvas, matches.shift, warp.size)
-        is_clear = detail > max(_LEAST_DETAIL, _HIDDEN_DETAIL * noise)
-        disparity = _range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level)
-        return Survey(fit, broad_fit, is_clear, *disparity, pixels, level)
+        is_clear = detail > max(tuning.least_detail_levels, tuning.hidden_detail * noise)
+        disparity = _range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level, tuning)
+        overlap = min(pixels / math.prod(warp.size) / tuning.least_overlap, 1)
+        is_telling = fit * overlap >= tuning.unrelated_fit or broad_fit * overlap >= tuning.unrelated_broad_fit
+        merit = fit * overlap - tuning.chance_fit / math.sqrt(pixels + 1)
+        return Survey(fit * overlap, merit, is_telling, is_clear, *disparity, level)
 
 
-def survey_level(alignment: Alignment, sigma: float) -> int:
+def survey_level(alignment: Alignment, sigma: float, tuning: Tuning) -> int:
     """`sigma` is the noise of a colour pixel, in levels."""
     side = max(alignment.size)
     level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
-    while sigma / max(alignment.zoom * 2**level, 1) > _CLEAR_LEVELS and side >> level > _LEAST_SIDE:
+    while sigma / max(alignment.zoom * 2**level, 1) > tuning.clear_levels and side >> level > _LEAST_SIDE:
         level += 1
     return level
 
 
-def _range(found: np.ndarray, side: int, pixel: int) -> tuple[tuple[float, float] | None, float]:
+def _range(found: np.ndarray, side: int, pixel: int, tuning: Tuning) -> tuple[tuple[float, float] | None, float]:
     if not found.size:
         return None, 0.0
     # Repeated patterns also match far from the rest of the scene, but only in small patches.
     values, counts = np.unique(found, return_counts=True)
     cluster = np.concatenate([[0], np.cumsum(np.diff(values) > 0.03 * side + 1)])
-    values = values[np.bincount(cluster, counts)[cluster] >= _LEAST_SHARE * found.size]
-    median, near = middle(found), _NEAR_MARGIN * np.ptp(values)
+    values = values[np.bincount(cluster, counts)[cluster] >= tuning.least_depth_share * found.size]
+    median, near = middle(found), tuning.near_margin * np.ptp(values)
     least, most = values[0] - 1 - near * (median < 0), values[-1] + 1 + near * (median >= 0)
     return (float(least * pixel), float(most * pixel)), median * pixel
 
@@ -129,8 +110,7 @@ def _fit(mono: np.ndarray, canvas: Canvas, shift: np.ndarray, size: tuple[int, i
     )
     fine, broad = (_correlation(planes, seen, *sides) for sides in (_FINE, _BROAD))
     detail = max(cv2.mean(np.abs(_band(plane, *_BROAD)))[0] for plane in (planes[0], canvas.planes[0, : size[0]]))
-    overlap = min(float(seen.mean()) / _LEAST_VIEW, 1)
-    return fine * overlap, broad * overlap, detail, int(seen.sum())
+    return fine, broad, detail, int(seen.sum())
 
 
 def _band(plane: np.ndarray, narrow: int, wide: int) -> np.ndarray:

@@ -10,21 +10,13 @@ import numpy as np
 from pipeline.geometry.alignment import BEND_TERMS, Alignment
 from pipeline.geometry.finder import Finding, find_geometry, margin
 from pipeline.geometry.refine import fit_bend
-from pipeline.geometry.survey import POOR_FIT, Survey, Surveyor, survey_level
+from pipeline.geometry.survey import Survey, Surveyor, survey_level
 from pipeline.geometry.warp import Geometry, Warp
 from pipeline.geometry.window import Window, seen_by_color, shared_window
 from pipeline.options import Direction, Options
 from pipeline.sensor.readout import Overlap
 from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
-
-_WORTH_RESAMPLING_PX = 0.35  # in working pixels; a smaller error costs less than interpolation does
-_WORTH_MOVING_PX = 0.12
-_KNOCKED_PX = 2.0  # past this a given range of disparity no longer holds
-_BLIND_REACH = 0.04  # of the long side: the disparity that is searched where no survey can tell
-_FALLEN_FIT = 0.75  # of the usual fit: a survey under this asks for a new search, as does a poor one
-_STACKING = 4  # times the usual margin. A slanted, flat scene fits either axis, and most rigs are side by side
-_SHAKE_MEMORY = 0.98  # what is left of a shake after a frame
 
 
 def _overlap(alignment: Alignment, stacked: bool, least: float, most: float, sizes: tuple) -> Overlap:
@@ -45,7 +37,10 @@ class Tracker:
         )
         self.stacked = options.direction in ("above", "below")
         self.alignment = given.turned() if self.stacked else given
-        self.disparity = options.disparity or (-_BLIND_REACH * max(size), _BLIND_REACH * max(size))
+        self.disparity = options.disparity or (
+            -self._tuning.blind_reach * max(size),
+            self._tuning.blind_reach * max(size),
+        )
         self.survey: Survey | None = None  # the latest
         self.lost, self.matched = False, True
         self.is_proven = options.alignment is not None  # given, or seen to fit
@@ -125,13 +120,15 @@ class Tracker:
                 Surveyor(self._tuning).survey(later, own.alignment, own.stacked, finding.survey.level)
                 for own in (self, finding)
             )
-            lead = margin(later.sigma) * (_STACKING if finding.stacked and not (self.stacked or self.lost) else 1)
+            lead = margin(later.sigma, self._tuning) * (
+                self._tuning.stacking_margins if finding.stacked and not (self.stacked or self.lost) else 1
+            )
             finding = finding._replace(survey=found)
             is_new = finding.merit > present.merit + finding.stacking * self.stacked + lead
         if later and not is_new:
             self._usual_fit = self.survey.fit if self.survey else 0.0
             return False
-        if is_new and self.is_proven and finding.survey.fit < POOR_FIT:
+        if is_new and self.is_proven and finding.survey.fit < self._tuning.poor_fit:
             return False
         if is_new:
             self._reference = self._reference if finding.stacked == self.stacked else None
@@ -142,22 +139,24 @@ class Tracker:
 
     def watch(self, views: Views, *, afresh: bool) -> None:
         """Follow the scene's range of disparity, and set `lost` when the alignment stops fitting."""
-        level, offset = survey_level(self.alignment, views.sigma), 0.0 if afresh else self._offsets[-1]
+        level, offset = survey_level(self.alignment, views.sigma, self._tuning), 0.0 if afresh else self._offsets[-1]
         self._adopt(self._surveyor.survey(views, self.alignment, self.stacked, level, offset), afresh=afresh)
 
     def note_offset(self, offset: float) -> None:
         """One frame's offset across the rows, in mono pixels. What stays is a knock, and what changes is shake."""
         self._offsets = [*self._offsets[-7:], 0.0 if self.is_blind else offset]
         steps = sorted(abs(a - b) for a, b in zip(self._offsets, self._offsets[1:], strict=False))
-        self._shake = max(self._shake * _SHAKE_MEMORY, steps[-2] if len(steps) > 1 else 0)
+        self._shake = max(self._shake * self._tuning.shake_memory, steps[-2] if len(steps) > 1 else 0)
 
-    def correct(self, samples: np.ndarray, level: int, *, share: float) -> bool:
-        """Remove `share` of the measured error across the rows, and any lasting offset. Returns whether it moved."""
+    def correct(self, samples: np.ndarray, level: int) -> bool:
+        """Remove the measured error across the rows, and any lasting offset. Returns whether it moved."""
         lasting = float(np.median(self._offsets))
-        bend = fit_bend(samples, self.alignment.size) * share + np.eye(BEND_TERMS)[0] * lasting
+        bend = fit_bend(samples, self.alignment.size) + np.eye(BEND_TERMS)[0] * lasting
         corrected = replace(self.alignment, bend=self.alignment.bend + bend)
-        least = _WORTH_MOVING_PX if self._warp and self._warp.resamples else _WORTH_RESAMPLING_PX
-        moves = corrected.distance_px(self.alignment) / 2**level > least * share
+        least = (
+            self._tuning.worth_moving_px if self._warp and self._warp.resamples else self._tuning.worth_resampling_px
+        )
+        moves = corrected.distance_px(self.alignment) / 2**level > least
         if moves:
             self.alignment, self._offsets = corrected, [offset - lasting for offset in self._offsets]
         return moves
@@ -170,15 +169,19 @@ class Tracker:
     def _adopt(self, survey: Survey, *, afresh: bool) -> None:
         # One poor survey in a stream may be a blurred frame.
         self.matched = not (survey.is_hopeless and (self.survey is None or self.survey.is_hopeless))
-        self.survey, self.is_proven = survey, self.is_proven or survey.fit >= POOR_FIT
+        self.survey, self.is_proven = survey, self.is_proven or survey.fit >= self._tuning.poor_fit
         if self.is_proven and not survey.is_clear:  # darkness, fog or a blank wall
             return
-        self.lost = survey.fit < max(POOR_FIT, _FALLEN_FIT * self._usual_fit)
+        self.lost = survey.fit < max(self._tuning.poor_fit, self._tuning.fallen_fit * self._usual_fit)
         self._usual_fit += (survey.fit - self._usual_fit) * 0.2
-        if survey.disparity and survey.is_telling and (afresh or survey.fit > _FALLEN_FIT * self._usual_fit):
+        if (
+            survey.disparity
+            and survey.is_telling
+            and (afresh or survey.fit > self._tuning.fallen_fit * self._usual_fit)
+        ):
             self._median = survey.median
             (least, most), (low, high) = self.disparity, survey.disparity
             if not afresh and high - low > 0.6 * (most - least):  # widen at once, and narrow only by a large step
                 low, high = min(least, low), max(most, high)
-            if self._options.disparity is None or self.drift_px > _KNOCKED_PX:
+            if self._options.disparity is None or self.drift_px > self._tuning.knocked_px:
                 self.disparity = (low, high)

@@ -10,17 +10,16 @@ from pipeline.geometry.alignment import Alignment
 from pipeline.kernels.access import load, load_4, load_one, store
 from pipeline.kernels.compiler import Indices, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_4, fold, lesser, run_of
-from pipeline.kernels.planes import Buffers, canvas_shape, cubic, halved_size, round_up
+from pipeline.kernels.planes import PHASES, Buffers, canvas_shape, cubic, halved_size, round_up
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.sensor.borders import WHOLE
 from pipeline.sensor.curves import to_level
 from pipeline.sensor.levels import MARGIN, ColorLight
 
-LUMA, NOISE = 0, 4  # among a canvas's planes
+LUMA, RED, GREEN, BLUE, NOISE = range(5)  # a canvas's planes
 _LATTICE = 8  # the map is worked out at every eighth pixel and interpolated
-_PHASES = 32
-_TAPS = np.array([cubic.py_func(f32(phase / _PHASES)) for phase in range(_PHASES)], f32).repeat(4, axis=1)
+_TAPS = np.array([cubic.py_func(f32(phase / PHASES)) for phase in range(PHASES)], f32).repeat(4, axis=1)
 
 
 class Geometry(NamedTuple):
@@ -104,9 +103,9 @@ def _deal(pixels: Any, luma: tuple, planes: np.ndarray, y: int, x: int) -> None:
     """`luma` is the mono sensor's response, and the toe."""
     r, g, b, variance = deal_4(pixels)
     store(to_level(r * luma[0] + g * luma[1] + b * luma[2], luma[3]), planes, LUMA, y, x)
-    store(r, planes, 1, y, x)
-    store(g, planes, 2, y, x)
-    store(b, planes, 3, y, x)
+    store(r, planes, RED, y, x)
+    store(g, planes, GREEN, y, x)
+    store(b, planes, BLUE, y, x)
     store(variance, planes, NOISE, y, x)
 
 
@@ -154,13 +153,13 @@ def _warp(
             top = load_one(lines, 2, knot) * (f32(1) - along) + load_one(lines, 2, knot + 1) * along
             if (left > -1) & (left < f32(width)) & (top > -1) & (top < f32(height)):
                 first, count = lesser(first, x), count + 1
-            i = int(clamp(top, 0, f32(height - 1)) * f32(_PHASES) + f32(0.5))
-            j = int(clamp(left, 0, f32(width - 1)) * f32(_PHASES) + f32(0.5))
+            i = int(clamp(top, 0, f32(height - 1)) * f32(PHASES) + f32(0.5))
+            j = int(clamp(left, 0, f32(width - 1)) * f32(PHASES) + f32(0.5))
             sums = run_of(0)
             for tap in range(4):
-                source = load(pixels, i // _PHASES + tap, 4 * (j // _PHASES + MARGIN - 1))
-                sums += source * load_one(taps, i % _PHASES, 4 * tap)
-            store(fold(fold(sums * load(taps, j % _PHASES, 0))), lines, 0, 4 * x)
+                source = load(pixels, i // PHASES + tap, 4 * (j // PHASES + MARGIN - 1))
+                sums += source * load_one(taps, i % PHASES, 4 * tap)
+            store(fold(fold(sums * load(taps, j % PHASES, 0))), lines, 0, 4 * x)
         seen[y, 0], seen[y, 1] = first, first + count
         for x in range(0, columns, RUN):
             _deal(load_4(lines, 0, 4 * x), luma, planes, y, x)

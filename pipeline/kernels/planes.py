@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.kernels.access import load, load_patch, near, near_2, store
+from pipeline.kernels.access import load, load_patch, near_2, store
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_2, lesser, run_of
 from pipeline.kernels.pool import shared_kernel
@@ -15,6 +15,7 @@ from pipeline.kernels.sharing import share
 TILE = 4  # the side of the pixels that share one figure for their noise
 LANES = np.arange(RUN, dtype=f32)  # each lane's place in a run
 WORDS = np.zeros(0, np.uint16)  # names the type of a table's indices
+PHASES = 32  # at which a filter is tabled, between two pixels
 BAND = 48  # rows. A thread sums the overlapping patches of one band in its own cache
 BAND_ROWS = BAND + 2 * PATCH  # with those that overhang
 

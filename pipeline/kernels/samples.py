@@ -8,7 +8,8 @@ from pipeline.kernels.compiler import Stack, f32, kernel
 from pipeline.kernels.lanes import PATCH
 from pipeline.kernels.patches import forward
 
-SAMPLES = 600  # patches that an estimator usually takes
+SAMPLES, LEAST_SAMPLES = 600, 30  # that an estimator usually takes, and without which it does nothing
+PLAIN_SIGMAS = 4.0  # a departure that noise does not feign
 _FLAT_SHARE = 0.25
 
 

@@ -22,6 +22,7 @@ from pipeline.sensor.photometry import KNOWN_RESPONSES
 from pipeline.sensor.scale import Scale
 from pipeline.sensor.views import Views
 from pipeline.stream import Stream
+from pipeline.tuning import Tuning
 
 
 class PaperStream(Stream):
@@ -44,7 +45,7 @@ class PaperStream(Stream):
         if self._count % ROUND == 0:
             rig.tracker.watch(views, afresh=False)
         if options.is_raw or pair.color.bayer:
-            (mono, color), gain = _developed(views, options), 1.0
+            (mono, color), gain = _developed(views, options, self._tuning), 1.0
             options = replace(options, color_noise=None)
         else:
             mono, color = (counts.pixels / f32(counts.top) for counts in pair)
@@ -59,9 +60,9 @@ class PaperStream(Stream):
         return np.rint(rgb * options.result_top(pair.mono.top)).astype(pair.mono.pixels.dtype)
 
 
-def _developed(views: Views, options: Options) -> tuple[np.ndarray, np.ndarray]:
+def _developed(views: Views, options: Options, tuning: Tuning) -> tuple[np.ndarray, np.ndarray]:
     scale, mono, color = views.scale, views.mono(0), views.lights[1]
-    tone = choose_tone(mono[::8, ::8], np.zeros((3, 1, 1)), scale, options)
+    tone = choose_tone(mono[::8, ::8], np.zeros((3, 1, 1)), scale, options, tuning)
     grey = render(mono, np.zeros((6, *mono.shape), f32), 0, Look(scale, np.eye(3), tone), views.lights[0].size, 65535)
     if color.bayer:
         size = 2 * color.size[0], 2 * color.size[1]

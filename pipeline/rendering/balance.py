@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import LEAST_SAMPLES, middle
 from pipeline.options import Options
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
@@ -27,7 +27,7 @@ def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
         light.min(axis=1, initial=1)
         > max(sensor.read_noise / (color.usual_frames * color.binned) ** 0.5, sensor.doubt, 1e-6)
     ]
-    if len(light) < 30:  # too dark for any block on its own
+    if len(light) < LEAST_SAMPLES:  # too dark for any block on its own
         means = np.maximum(unclipped.sum(axis=0), 1e-5)
         return _gains(np.log(means[1] / means))
     hues = np.log(light[:, 1:2] / light)

@@ -7,14 +7,10 @@ import numpy as np
 from pipeline.kernels.samples import middle
 from pipeline.options import Options
 from pipeline.sensor.curves import WHITE
+from pipeline.sensor.model import EASING
 from pipeline.sensor.scale import Scale
+from pipeline.tuning import Tuning
 
-MID_GREY = 0.15  # where automatic exposure puts the median
-AUTO_KNEE, PLAIN_KNEE = 0.15, 0.5
-_MOST_EXPOSURE = 128.0
-_OVEREXPOSED = 1.15  # times the mono sensor's white: highlights this bright are worth a shoulder
-_DARKEST = 8.0  # times darker than the colour frame
-_SMOOTHING = 0.15
 _JUMP = 2.0  # a change by this factor is followed at once
 
 
@@ -42,11 +38,13 @@ class Tone(NamedTuple):
 
     def towards(self, other: "Tone") -> "Tone":
         is_steady = self.knee == other.knee and 1 / _JUMP < other.exposure / self.exposure < _JUMP
-        mixed = (mine + (theirs - mine) * _SMOOTHING for mine, theirs in zip(self[::2], other[::2], strict=True))
+        mixed = (mine + (theirs - mine) * EASING for mine, theirs in zip(self[::2], other[::2], strict=True))
         return Tone(next(mixed), self.knee, next(mixed)) if is_steady else other
 
 
-def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Options, frames: float = 1) -> Tone:
+def choose_tone(
+    mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Options, tuning: Tuning, frames: float = 1
+) -> Tone:
     """From a sample of the mono levels, which are a mean of `frames` frames, and of gap, u and v."""
     luma = mono + colors[0]
     strongest = luma + np.hypot(colors[1], colors[2]) * 0.7
@@ -56,13 +54,15 @@ def choose_tone(mono: np.ndarray, colors: np.ndarray, scale: Scale, options: Opt
     white = 1 - float(scale.mono.black[0])
     if options.is_raw and options.tone == "auto":
         # Brightening stops where it would show nothing but noise, and only an overexposed mono frame is darkened.
-        exposure = MID_GREY / max(median, scale.mono.read_noise / 2 / frames**0.5, 1e-5)
-        least = 1 / white if peak < _OVEREXPOSED * white else 1 / peak
-        return Tone(float(np.clip(exposure, least, _MOST_EXPOSURE)), AUTO_KNEE, max(peak, white))
+        exposure = tuning.mid_grey / max(median, scale.mono.read_noise / 2 / frames**0.5, 1e-5)
+        least = 1 / white if peak < tuning.overexposed * white else 1 / peak
+        return Tone(float(np.clip(exposure, least, tuning.most_exposure)), tuning.auto_knee, max(peak, white))
     is_linear = options.is_raw and options.tone == "linear"
     bright, brightest = (((middle(luma, share) / WHITE) ** 2 - scale.toe) / scale.exposure for share in (0.8, 0.997))
     if not options.is_raw:  # a mono frame that is far too bright or too dark leans towards the colour camera's exposure
         gain = scale.gain
-        white *= min(max(bright / white, 1), max(gain, 1)) * min(max(median / MID_GREY, gain * _DARKEST), 1)
-    share = 0 if is_linear else min(max(brightest / white - _OVEREXPOSED, 0) * 4, 1)
-    return Tone(1 / white, PLAIN_KNEE, white + max(peak - white, 0) * share)
+        white *= min(max(bright / white, 1), max(gain, 1)) * min(
+            max(median / tuning.mid_grey, gain * tuning.darkest_ratio), 1
+        )
+    share = 0 if is_linear else min(max(brightest / white - tuning.overexposed, 0) * 4, 1)
+    return Tone(1 / white, tuning.plain_knee, white + max(peak - white, 0) * share)

@@ -11,9 +11,8 @@ from pipeline.kernels.access import load, near, real, store
 from pipeline.kernels.compiler import Stack, Words, f32, kernel
 from pipeline.kernels.lanes import RUN, clamp, greater, root
 from pipeline.kernels.planes import round_up
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import PLAIN_SIGMAS, middle
 from pipeline.sensor.model import Sensor
-from pipeline.sensor.rows import STEP_LIMIT
 
 _BANDS = 8
 _ROWS = 32  # that each frame adds; the first adds sixteen times as many
@@ -82,7 +81,7 @@ def _add_bends(
             left = (real(near(words, above, x - 1)) + real(near(words, below, x - 1))) * 0.5
             right = (real(near(words, above, x + 1)) + real(near(words, below, x + 1))) * 0.5
             noise = (greater((left + right) * 0.5 - black, 0) * alpha + variance) * 1.5 + 1e-6
-            limit, weight = root(noise) * STEP_LIMIT, 1 / greater(noise, (left - right) * (left - right) * 0.25)
+            limit, weight = root(noise) * PLAIN_SIGMAS, 1 / greater(noise, (left - right) * (left - right) * 0.25)
             if apart:
                 weight *= load(_EVEN, green + y & 1)
             bend = clamp(real(near(words, y, x)) - (left + right) * 0.5, 0 - limit, limit)

@@ -6,11 +6,10 @@ import cv2
 import numpy as np
 
 from pipeline.kernels.compiler import f32
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import PLAIN_SIGMAS, middle
 from pipeline.sensor.counts import Counts
 
 CONTRAST = 0.08  # of the root of light: the least by which a dot stands above all of a ring around it
-DEVIATIONS = 4.0  # and of the noise
 SPARSEST = 1000  # pixels for each dot
 OUTNUMBER = (15, 4)  # times the dark dots, and the colour frame's bright ones
 UNEVEN = 0.48  # the deviation of the log of their height from their neighbours'. Stars have more
@@ -18,13 +17,16 @@ _SIDE = 256  # of the part that is looked at
 _RADII = (3, 6)
 
 
-def dot_size(mono: Counts, color: Counts, black: float) -> int:
-    """The side of the smallest square that no dot fills, or 0 if there are none. `black` is the mono camera's."""
+def dot_size(mono: Counts, color: Counts, black: float, color_black: float) -> int:
+    """The side of the smallest square that no dot fills, or 0 if there are none."""
     roots = _roots(mono, mono.pixels, black)
     if min(roots.shape) < _SIDE // 4 or np.count_nonzero(heights := _heights(roots)) < roots.size / SPARSEST:
         return 0
     grey = cv2.resize(color.channels()[1], mono.size[::-1], interpolation=cv2.INTER_AREA)
-    others, is_dot = (_heights(2 * f32(roots.mean()) - roots), _heights(_roots(color, grey, 0))), heights > 0
+    theirs, is_dot = _roots(color, grey, color_black), heights > 0
+    if middle(heights[is_dot]) / roots.mean() < PLAIN_SIGMAS * _noise(theirs) / theirs.mean():
+        return 0  # the colour frame's noise would hide them, so they may be snow or rain
+    others = _heights(2 * f32(roots.mean()) - roots), _heights(theirs)
     parts = cv2.resize(is_dot.astype(f32), (4, 4), interpolation=cv2.INTER_AREA)
     if is_dot.sum() < max(np.multiply(OUTNUMBER, list(map(np.count_nonzero, others)))):
         return 0
@@ -66,9 +68,12 @@ def _ring(radius: int) -> np.ndarray:
     return cv2.circle(np.zeros((2 * radius + 1,) * 2, np.uint8), (radius, radius), radius, 1)
 
 
+def _noise(roots: np.ndarray) -> float:
+    return 3 * middle(np.abs(np.diff(roots[::4])), 0.25)
+
+
 def _heights(roots: np.ndarray) -> np.ndarray:
     """Of each dot above its ground, at its peak."""
     around = np.minimum(*(cv2.dilate(roots, _ring(radius)) for radius in _RADII))
-    noise = 3 * middle(np.abs(np.diff(roots[::4])), 0.25)
-    is_dot = (roots - around > CONTRAST * around + DEVIATIONS * noise) & (roots == cv2.dilate(roots, None))
+    is_dot = (roots - around > CONTRAST * around + PLAIN_SIGMAS * _noise(roots)) & (roots == cv2.dilate(roots, None))
     return (roots - cv2.erode(roots, _ring(_RADII[0]))) * is_dot

@@ -41,10 +41,10 @@ class Light(NamedTuple):
         """A mean of frames like this one."""
         return self._replace(planes=planes, frames=frames, usual_frames=self.usual(frames))
 
-    def usual(self, tiles: np.ndarray) -> float:
-        """The median over the picture."""
+    def usual(self, tiles: np.ndarray, share: float = 0.5) -> float:
+        """The median, or another quantile, over the picture."""
         step = max(self.size) // (24 * TILE) + 1
-        return middle(tiles[: self.size[0] // TILE + 1 : step, : self.size[1] // TILE + 1 : step])
+        return middle(tiles[: self.size[0] // TILE + 1 : step, : self.size[1] // TILE + 1 : step], share)
 
     def pictures(self) -> list[np.ndarray]:
         """One plane for each channel, without its margins."""
@@ -53,7 +53,7 @@ class Light(NamedTuple):
 
     def blocks(self, count: int, white: float = 0.0) -> np.ndarray:
         """count x count x channels, each the mean of some pixels. Given `white`, more than 1 if any pixel reaches it."""
-        size = (192 // count * count,) * 2
+        size = (max(96 // count, 4) * count,) * 2
         light = cv2.merge([cv2.resize(own, size, interpolation=cv2.INTER_NEAREST) for own in self.pictures()])
         light = light + f32(32) * (light >= white) if white else light
         return cv2.resize(light, (count, count), interpolation=cv2.INTER_AREA)

@@ -14,15 +14,12 @@ from pipeline.sensor.clipping import clipped_noise
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.curves import LEVELS, decode, encode
 from pipeline.sensor.light import Light
-from pipeline.sensor.noise import estimate_noise
+from pipeline.sensor.noise import TEXTURE_POWER, estimate_noise
 
 EASING = 0.12  # of the way to a new estimate, in each frame
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 5), (5, 9), (9, 15)))
-_TEXTURE = 0.7  # texture's energy in the fine band, for each unit by which the middle band exceeds that
-TOLD_DOUBT, DOUBT = 0.004, 0.15  # in read noise: how far a given black may be off, and one estimated from a frame
-CLIPPED_DOUBT = 0.04  # the same, of a mean whose clipping has been undone
+DOUBT = 0.04  # in read noise: how far black may be off
 _OTHER_GAIN = 1.5  # a variance that has changed by this factor is no error of measurement
-_ROUNDING = 1.5  # counts that are in doubt where nothing dithers them
 _UNCLIPPED = 0.8  # the share of clipped noise's variance that `unclip` leaves
 _SILENCE = Noise(0.0, 0.0)
 LIGHTS = np.linspace(0, 1, 512) ** 2  # above black: at which `Sensor.variances` is tabled
@@ -123,7 +120,7 @@ def measure_sensor(
     clipped = np.array([clipped_noise(counts.light(patches_of(own, own.shape, SAMPLES))) for own in channels])
     if not counts.linear:
         variances = np.maximum(_encoded_variances(counts, noise), f32(np.square(clipped).mean() * _UNCLIPPED))
-        doubt = 1 / 255 / 12.92 + CLIPPED_DOUBT * float(clipped.max())
+        doubt = 1 / 255 / 12.92 + DOUBT * float(clipped.max())
         return Sensor(np.zeros(len(channels)), 1 / counts.top, 1, _SILENCE, doubt, variances, True, clipped)
     if counts.pixels.ndim == 3:  # demosaicing has mixed the noise of neighbours
         channels = [channel[::2, ::2] for channel in channels]
@@ -142,8 +139,7 @@ def measure_sensor(
         black = estimate.level
     noise = noise or Noise(alpha, max(floor + alpha * black, alpha**2 / 2, step**2 / 12))  # none reads with less
     read_noise = noise.variance**0.5
-    doubt = read_noise * (TOLD_DOUBT if estimate is None else max(DOUBT / frames**0.5, TOLD_DOUBT))
-    doubt += max(step - 2 * read_noise, 0) * _ROUNDING  # noise of less than a count does not dither the rounding away
+    doubt = DOUBT * read_noise + max(step - 2 * read_noise, 0)  # with less noise, nothing dithers the rounding away
     return Sensor(np.full(len(channels), black), step, white, noise, doubt, _variances(noise), False, clipped, estimate)
 
 
@@ -163,7 +159,7 @@ def _noise_line(spectra: np.ndarray) -> tuple[float, float]:
     groups = flattest_by_level(levels[usable], energies[usable][:, _COARSE].mean(axis=1), 10)
     bands = levels, fine, energies[:, _MIDDLE].mean(axis=1)
     x, y, coarser = (np.array([values[usable[group]].mean() for group in groups], float) for values in bands)
-    y -= np.clip(_TEXTURE * (coarser - y), 0, 0.7 * y)  # noise has a level spectrum, and what falls is texture
+    y -= np.clip(TEXTURE_POWER * (coarser - y), 0, 0.7 * y)  # noise has a level spectrum, and what falls is texture
     # A scene of one brightness cannot tell the slope, which then leans towards a line through zero.
     weights = 1 / y**2
     mean_x, mean_y = np.average(x, weights=weights), np.average(y, weights=weights)

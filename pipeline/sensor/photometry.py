@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import LEAST_SAMPLES, middle
 
 # A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
 KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
@@ -16,7 +16,6 @@ LEANING = 30.0  # times the misfit that a departure of 1 from the known response
 AGREEMENT = (0.035, 0.05)  # of log light: from the scatter that two viewpoints leave, to that of unlike sensors
 MOST_GAIN = 512.0  # a colour frame that needs this λ counts as black
 _UNUSUAL = 1.5  # a response of its own must explain the samples this many times better than the known ones
-_LEAST_SAMPLES = 30
 _SAME_CURVE = 0.06  # a gamma this near to 1 is the scene's doing
 _VEILED = (2.2, 0.75)  # the least gamma: this times the darkest light over the median, up to this
 _FLOOR = 0.02  # working light that is added before ratios are taken, since the darkest samples are the least sure
@@ -52,7 +51,7 @@ def fit_photometry(
     samples: Samples, start: Photometry, pivot: float, *, response: bool, gamma: bool
 ) -> Photometry | None:
     """From samples that `start` has been applied to, about that `pivot`. The flags say what is free to change."""
-    if len(samples.mono) < _LEAST_SAMPLES:
+    if len(samples.mono) < LEAST_SAMPLES:
         return None
     mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
     weights = _best_response(mono, color, samples.places) if response else start.response

@@ -14,7 +14,7 @@ from pipeline.sensor.columns import Columns
 from pipeline.sensor.counts import NO_TABLE, Counts, Reading, light_table
 from pipeline.sensor.light import Light, as_words, halved, read_light
 from pipeline.sensor.model import EASING, Sensor, TemporalNoise, measure_sensor
-from pipeline.sensor.rows import has_stripes, stripes
+from pipeline.sensor.rows import stripes
 
 
 class Exposed(NamedTuple):
@@ -46,7 +46,7 @@ class Readout:
 
     def __init__(self, counts: Counts, known: Known, like: Sensor | None = None) -> None:
         self._sensor, self._gain_db = measure_sensor(counts, *known, like=like), counts.gain_db
-        self._has_rows, self._black = has_stripes(counts, self._sensor), self._sensor.black  # that is wanted
+        self._black = self._sensor.black  # that is wanted
         self._step = 2 if counts.bayer else 1
         is_raw = counts.linear and counts.pixels.ndim == 2 and min(counts.size) >= 4 * RUN
         self._columns = Columns(counts.size[1], counts.bayer) if is_raw else None
@@ -70,7 +70,7 @@ class Readout:
         words = as_words(pixels, buffers, "words")
         if self._columns:
             self._columns.observe(words, top, sensor)
-        rows = stripes(words, top, sensor, self._step * self._has_rows)
+        rows = stripes(words, top, sensor, self._step * counts.linear)
         table, unit = (NO_TABLE, 1 / top) if counts.linear else (light_table(top), 1.0)
         # A camera that encodes or demosaics its frames has spread its hot pixels, or mended them.
         alpha, variance = sensor.noise.alpha * top + 1e-9, sensor.noise.variance * top**2
@@ -89,4 +89,3 @@ class Readout:
         wanted = self.sensor(counts).towards(found, share)
         self._sensor = wanted if share == 1 else replace(wanted, black=self._sensor.black)
         self._black, self._gain_db = wanted.black, counts.gain_db
-        self._has_rows = has_stripes(counts, self._sensor)

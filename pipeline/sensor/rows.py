@@ -6,24 +6,12 @@ from pipeline.kernels.access import near, real
 from pipeline.kernels.compiler import Plane, Words, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, greater, run_of, total
 from pipeline.kernels.pool import shared_kernel
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import PLAIN_SIGMAS, middle
 from pipeline.kernels.sharing import share
-from pipeline.sensor.counts import Counts
 from pipeline.sensor.model import Sensor
 
 _RUNS = 20  # sampled in each row
-STEP_LIMIT = 3.5  # in standard deviations: a larger step between rows belongs to the scene
 _SLOWEST = 0.12  # stripes broader than some ten rows cannot be told from the scene
-_SHADOW, _VISIBLE = 0.3, 0.04  # stripes show if, at this share of the mean light, they reach this share of the noise
-
-
-def has_stripes(counts: Counts, sensor: Sensor) -> bool:
-    if not counts.linear:
-        return False
-    rows = counts.pixels.reshape(len(counts.pixels), -1).astype(np.uint16, copy=False)
-    light = max(float(rows[::13, ::13].mean()) / counts.top - sensor.mean_black, 0) * _SHADOW
-    noise = (sensor.noise.alpha * light + sensor.noise.variance) ** 0.5 * counts.top
-    return float(stripes(rows, counts.top, sensor, 2 if counts.bayer else 1).std()) > _VISIBLE * noise
 
 
 def stripes(rows: np.ndarray, top: int, sensor: Sensor, step: int) -> np.ndarray:
@@ -59,7 +47,7 @@ def _bends(work: Work, rows: Words, step: int, black: float, alpha: float, varia
                 here = real(near(rows, y, x))
                 around = (real(near(rows, y - step, x)) + real(near(rows, y + step, x))) * 0.5
                 noise = (greater(total(around) / f32(RUN) - black, 0) * alpha + variance) * f32(1.5)
-                bend, limit = here - around, np.sqrt(noise) * f32(STEP_LIMIT)
+                bend, limit = here - around, np.sqrt(noise) * f32(PLAIN_SIGMAS)
                 weight = f32(1) / greater(noise, total(bend * bend) / f32(2 * RUN))
                 sums += clamp(bend, -limit, limit) * weight
                 weights += weight

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.kernels.compiler import f32
+from pipeline.kernels.samples import PLAIN_SIGMAS
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
 
-DEVIATIONS, CONTRAST = 4.0, 0.03  # a step between two blocks is plain beyond this much noise, plus this share of light
+CONTRAST = 0.03  # a step between two blocks is plain beyond the noise, plus this share of light
 BLIND_SHARE = 0.15  # of the places with detail that the other camera has
 UNCLIPPED_SHARE = 0.2  # the same, of those that do not clip
 UNLIT_SHARE = 1 / 16  # of the other camera's signal-to-noise ratio
@@ -37,9 +38,9 @@ def sight(blocks: np.ndarray, light: Light, sensor: Sensor) -> Sight:
     channels = blocks.reshape(*blocks.shape[:2], -1)
     grey = channels.mean(axis=2) - f32(sensor.mean_black)
     variance = sensor.variance_at(grey) / f32(8 * light.usual_frames * light.binned * channels.shape[2])
-    limit = DEVIATIONS * np.sqrt(variance) + CONTRAST * grey + f32(sensor.doubt)
+    limit = PLAIN_SIGMAS * np.sqrt(variance) + CONTRAST * grey + f32(sensor.doubt)
     is_plain = np.abs(grey[:, 1:] - grey[:, :-1]) > np.maximum(limit[:, 1:], limit[:, :-1])
     mean = grey.mean()
-    sure = mean - sensor.doubt - DEVIATIONS * (variance.mean() / grey.size) ** 0.5
+    sure = mean - sensor.doubt - PLAIN_SIGMAS * (variance.mean() / grey.size) ** 0.5
     signal = min(max(sure, 0) / sensor.variance_at(mean) ** 0.5, 1)
     return Sight(float(is_plain.mean()), float((channels.max(axis=2) > 0.97 * sensor.white).mean()), float(signal))

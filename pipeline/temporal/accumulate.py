@@ -13,11 +13,11 @@ from pipeline.sensor.readout import Exposed, Overlap
 from pipeline.temporal.change import SUDDEN
 from pipeline.temporal.mean import RunningMean
 from pipeline.temporal.merge import Future, merged
+from pipeline.temporal.motion import Motion
 from pipeline.temporal.tracking import track_color, track_mono
 from pipeline.tuning import Tuning
 
 Frames = tuple[Exposed, Exposed]
-_STRAY_TILES = 9  # that noise may change, beside one in 5000
 
 
 class Accumulator:
@@ -55,19 +55,19 @@ class Accumulator:
 
     def _update(self, frames: Frames, overlap: Overlap, told: list[float], most_frames: tuple[float, float]) -> None:
         (mono, color), (first, second) = frames, self.means
-        motion = track_mono(mono, first.light, self._is_changing, self._buffers[0])
+        motion = track_mono(mono, first.light, self._is_changing, self._tuning, self._buffers[0])
         first.predict(mono.light, mono.sensor, motion, told[0])
-        own = track_color(color, second.light, motion, overlap, self._buffers[1])
+        own = track_color(color, second.light, motion, overlap, self._tuning, self._buffers[1])
         second.predict(color.light, color.sensor, own, told[1] * first.step / told[0])
-        changed = [_changed(mean) for mean in self.means]
+        changed = [_changed(mean, self._tuning) for mean in self.means]
         counts = [
             cv2.countNonZero(own[2:-2, 2:-2]) if motion.common.any() else cv2.countNonZero(own) for own in changed
         ]
-        self._is_changing = motion.local is not None or counts[0] > _STRAY_TILES + changed[0].size / 5000
+        self._is_changing = motion.local is not None or counts[0] > self._tuning.stray_share * changed[0].size
         self.steady_motion = None if self._is_changing or any(counts) else motion
         for side, (frame, mean) in enumerate(zip(frames, self.means, strict=True)):
             seen = _in_other_view(changed[1 - side], mean.variance.shape, overlap, color.light.halvings, bool(side))
-            mean.update(frame.light, frame.sensor, seen, most_frames[side])
+            mean.update(frame.light, frame.sensor, seen * f32(1 / 255), most_frames[side])
 
     def _fit_resolution(self, frame: Light) -> None:
         """The colour camera's past is halved to fit. For a finer frame it is dropped."""
@@ -78,15 +78,17 @@ class Accumulator:
             self.means[1] = RunningMean(past if past.planes.shape == frame.planes.shape else frame, self._tuning)
 
 
-def _changed(mean: RunningMean) -> np.ndarray:
+def _changed(mean: RunningMean, tuning: Tuning) -> np.ndarray:
     assert mean.change
-    return cv2.compare(mean.change.evidence[SUDDEN], 2 * mean.chance, cv2.CMP_GT)
+    return cv2.compare(
+        mean.change.evidence[SUDDEN], tuning.plain_chi2 + tuning.plane_chi2 * 1.6 * len(mean.light.planes), cv2.CMP_GT
+    )
 
 
 def _in_other_view(
     changed: np.ndarray, shape: tuple[int, ...], overlap: Overlap, halvings: int, is_mono: bool
 ) -> np.ndarray:
-    """1 in the tiles of that `shape` that may show, at any depth, one of the other camera's that has `changed`."""
+    """255 in the tiles of that `shape` that may show, at any depth, one of the other camera's that has `changed`."""
     affine, color_tile = np.reshape(overlap.to_mono, (2, 3)), TILE << halvings
     centre = affine @ (color_tile / 2, color_tile / 2, 1)
     to_mono = np.c_[affine[::-1, 1::-1] * color_tile, centre[::-1] - TILE / 2] / TILE
@@ -95,4 +97,4 @@ def _in_other_view(
         seen = cv2.warpAffine(cv2.dilate(changed, line), to_mono, shape[::-1], flags=cv2.WARP_INVERSE_MAP)
     else:
         seen = cv2.dilate(cv2.warpAffine(changed, to_mono, shape[::-1], flags=cv2.INTER_NEAREST), line)
-    return seen * f32(1 / 255)
+    return seen

@@ -7,14 +7,14 @@ import numpy as np
 from pipeline.kernels.access import load_2
 from pipeline.kernels.compiler import Line, Stack, f32, formula, kernel
 from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, root, total
-from pipeline.kernels.samples import middle
+from pipeline.kernels.samples import SAMPLES, middle
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
 
 SURFACE_CHANGE = 0.08  # of a block's light: what motion changes in it
 ROW_NOISE = 0.03  # the share of a pixel's variance that its whole row may have in common
 _CHANCE = (9.0, 36.0)  # the χ² of a step that is half believed: in all planes, and in one alone, which changes the hue
-_SAMPLES, _AREA = 320, 2 * RUN * PATCH
+_AREA = 2 * RUN * PATCH
 _NOW, _BEFORE, _VARIANCE, _RATIO = range(4)  # what is kept of a block. The last also holds its weight
 _STILL = np.zeros((0, 0, 2), f32)
 
@@ -22,7 +22,7 @@ _STILL = np.zeros((0, 0, 2), f32)
 def light_steps(frame: Light, past: Light, vectors: np.ndarray | None, sensor: Sensor, expected: float) -> np.ndarray:
     """For each plane. They are all `expected`, or all alike, unless the noise cannot explain the difference."""
     grid, count = (max(frame.size[0] // PATCH, 1), max(frame.size[1] // (2 * RUN), 1)), len(frame.planes)
-    step = math.ceil(grid[0] * grid[1] * count / _SAMPLES)
+    step = math.ceil(grid[0] * grid[1] * count * 2 / SAMPLES)
     blocks, black = (
         np.zeros((4, count + 1, -(-grid[0] * grid[1] // step)), f32),
         sensor.black[frame.channels].astype(f32),

@@ -13,12 +13,11 @@ import numpy as np
 from pipeline.kernels.access import load_half, load_one, load_patch, store, store_patch
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, clamp
-from pipeline.kernels.planes import TILE, halved_size
+from pipeline.kernels.planes import PHASES, TILE, halved_size
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 
 UNKNOWN = 16.0  # in frames' variance: that of a past from outside the view
-_PHASES = 32
 _BEFORE = PATCH // 2 - 1  # taps ahead of the pixel
 
 
@@ -27,7 +26,7 @@ def _filters() -> np.ndarray:
     frequencies = np.linspace(0, 0.9 * np.pi, 90)[:, None]
     weights = np.where(frequencies < 0.54 * np.pi, 1, 0.002) + 1e3 * (frequencies == 0)
     waves = np.exp(1j * frequencies * (np.arange(PATCH) - _BEFORE)) * weights
-    delays = np.exp(1j * frequencies * np.arange(_PHASES) / _PHASES) * weights
+    delays = np.exp(1j * frequencies * np.arange(PHASES) / PHASES) * weights
     taps = np.linalg.lstsq(np.vstack([waves.real, waves.imag]), np.vstack([delays.real, delays.imag]), rcond=None)[0]
     return np.ascontiguousarray((taps / taps.sum(axis=0)).T, f32)
 
@@ -73,10 +72,10 @@ def _carry(
     zero, one = np.intp(0), np.intp(1)
     for row in share(work):
         for column in range(vectors.shape[1]):
-            down = int(np.floor(load_one(vectors, row, column, 0) * f32(_PHASES) + f32(0.5)))
-            right = int(np.floor(load_one(vectors, row, column, 1) * f32(_PHASES) + f32(0.5)))
-            top, left = row * PATCH + down // _PHASES - _BEFORE, column * PATCH + right // _PHASES - _BEFORE
-            down, right = down % _PHASES, right % _PHASES
+            down = int(np.floor(load_one(vectors, row, column, 0) * f32(PHASES) + f32(0.5)))
+            right = int(np.floor(load_one(vectors, row, column, 1) * f32(PHASES) + f32(0.5)))
+            top, left = row * PATCH + down // PHASES - _BEFORE, column * PATCH + right // PHASES - _BEFORE
+            down, right = down % PHASES, right % PHASES
             is_inside = 0 <= top <= size[0] - 2 * PATCH and 0 <= left <= size[1] - 2 * PATCH
             for plane in range(len(planes)):
                 if is_inside and not (down or right):

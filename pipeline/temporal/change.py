@@ -22,7 +22,7 @@ from pipeline.sensor.model import Sensor
 from pipeline.temporal.brightness import ROW_NOISE
 from pipeline.tuning import Tuning
 
-SUDDEN, LASTING, MISFIT = range(3)  # the planes of evidence: two χ², and the excess variance over the expected
+SUDDEN, LASTING = range(2)  # the planes of evidence, as χ²: of this frame, and of the summed innovation
 _ALL_BUT_ONE = 11.5  # the usual sum of 16 squared deviates, without the largest
 _SCALES = 3
 
@@ -42,18 +42,32 @@ class Change(NamedTuple):
 
 def detect_change(frame: Light, past: Past, sensor: Sensor, tuning: Tuning, buffers: Buffers) -> Change:
     grid, count = past.tiles.shape[1:], len(frame.planes)
-    scores, evidence = buffers("scores", (2 * count + 1, *grid)), [buffers("evidence", (3, *grid))]
+    scores, evidence = buffers("scores", (2 * count + 1, *grid)), [buffers("evidence", (2, *grid))]
     noise = sensor.variances * f32(sensor.temporal.changing / frame.binned), sensor.temporal.coarse
-    sigma = (2 * sensor.temporal.coarse / (_ALL_BUT_ONE * count)) ** 0.5  # of a tile's energy
-    known = frame.size, *noise, tuning.drift_decay, sigma, tuning.misfit_sigmas
+    sigma = (sensor.temporal.coarse / (2 * _ALL_BUT_ONE * count)) ** 0.5  # of the root of a tile's energy
+
+    def energy_gain(sigma: float) -> float:
+        """The noise itself is in doubt, however many pixels show it."""
+        return tuning.energy_weight * sigma**2 / (sigma**2 + tuning.noise_doubt**2)
+
+    known = frame.size, *noise, tuning.drift_decay, sigma, energy_gain(sigma)
     _score(grid[0], frame.planes, *past, *known, scores, evidence[0], scratch=(4, TILE * grid[1]))
     drift = scores[count:-1]
     for scale, deviation in enumerate(_deviations(), start=1):
         shape, sigma = canvas_shape(grid, scale), sigma * deviation
         finer, scores = scores, buffers(f"scores {scale}", (len(scores), *shape))
-        evidence.append(buffers(f"evidence {scale}", (3, *shape)))
-        known = tuning.outlier_sigmas, 1 / deviation, 1 / (1 + ROW_NOISE * (6 << scale)), sigma, tuning.misfit_sigmas
-        _pool(shape[0], finer, *known, scores, evidence[-1], scratch=(1, finer.shape[2]))
+        evidence.append(buffers(f"evidence {scale}", (2, *shape)))
+        gains = 1 / (1 + ROW_NOISE * (6 << scale)), energy_gain(sigma)
+        _pool(
+            shape[0],
+            finer,
+            tuning.outlier_sigmas,
+            1 / deviation,
+            *gains,
+            scores,
+            evidence[-1],
+            scratch=(1, finer.shape[2]),
+        )
     for coarser, finer in pairwise(reversed(evidence)):
         _spread(finer.shape[1], coarser, finer)
     return Change(evidence[0], drift)
@@ -89,16 +103,16 @@ def _tile_sums(lines: np.ndarray, line: int, x: int) -> Any:
 
 
 @formula
-def _weigh(scores: np.ndarray, y: int, limit: float, sigma: float, chance: float, evidence: np.ndarray) -> None:
+def _weigh(scores: np.ndarray, y: int, of_means: float, of_energy: float, evidence: np.ndarray) -> None:
     count = len(scores) // 2
     for x in range(0, scores.shape[2], RUN):
         sudden = lasting = run_of(0)
         for plane in range(count):
             sudden += load(scores, plane, y, x) * load(scores, plane, y, x)
             lasting += load(scores, count + plane, y, x) * load(scores, count + plane, y, x)
-        store(sudden * limit, evidence, SUDDEN, y, x)
-        store(lasting * limit, evidence, LASTING, y, x)
-        store((load(scores, 2 * count, y, x) - chance) * sigma, evidence, MISFIT, y, x)
+        energy = greater(load(scores, 2 * count, y, x), 0)
+        store(greater(sudden * of_means, energy * energy * of_energy), evidence, SUDDEN, y, x)
+        store(lasting * of_means, evidence, LASTING, y, x)
 
 
 @shared_kernel
@@ -114,7 +128,7 @@ def _score(
     coarse: float,
     decay: float,
     sigma: float,
-    chance: float,
+    of_energy: float,
     scores: Stack,
     evidence: Stack,
 ) -> None:
@@ -147,9 +161,11 @@ def _score(
                 store(load(tiles, 1 + plane, row, x) * decay + score * fresh, scores, count + plane, row, x)
                 a, b, c, d = deal_4(load_4(lines, 3, TILE * x))  # one pixel alone is a defect
                 energy = (_tile_sums(lines, zero + 1, x) - greater(greater(a, b), greater(c, d))) * precision
-                energy = (energy - _ALL_BUT_ONE) * (f32(1 / _ALL_BUT_ONE) / (sigma * f32(count)))
-                store(energy + load(scores, 2 * count, row, x) if plane else energy, scores, 2 * count, row, x)
-        _weigh(scores, row, f32(1), sigma, chance, evidence)
+                energy = energy + load(scores, 2 * count, row, x) if plane else energy
+                if plane == count - 1:
+                    energy = (root(greater(energy, 0) * (f32(1 / _ALL_BUT_ONE) / f32(count))) - 1) * (f32(1) / sigma)
+                store(energy, scores, 2 * count, row, x)
+        _weigh(scores, row, f32(1), of_energy, evidence)
 
 
 @shared_kernel
@@ -159,9 +175,8 @@ def _pool(
     finer: Stack,
     outlier: float,
     gain: float,
-    limit: float,
-    sigma: float,
-    chance: float,
+    of_means: float,
+    of_energy: float,
     scores: Stack,
     evidence: Stack,
 ) -> None:
@@ -178,7 +193,7 @@ def _pool(
                 left, right = deal_2(near_2(line, 0, 2 * x))
                 outer = deal_2(near_2(line, 0, 2 * x - 1))[0] + deal_2(near_2(line, 0, 2 * x + 1))[1]
                 store(((left + right) * 3 + outer) * (gain / f32(64)), scores, plane, y, x)
-        _weigh(scores, y, limit, sigma, chance, evidence)
+        _weigh(scores, y, of_means, of_energy, evidence)
 
 
 @shared_kernel

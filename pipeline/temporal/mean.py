@@ -10,22 +10,19 @@ import numpy as np
 
 from pipeline.kernels.access import load, load_tiles, store
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
-from pipeline.kernels.lanes import RUN, greater, if_above, lesser
+from pipeline.kernels.lanes import RUN, greater, if_above, lesser, rough_log
 from pipeline.kernels.planes import TILE, Buffers
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.sensor.light import Light
-from pipeline.sensor.model import Sensor, TemporalNoise
-from pipeline.sensor.readout import Exposed
+from pipeline.sensor.model import Sensor
 from pipeline.temporal.brightness import light_steps
 from pipeline.temporal.carry import UNKNOWN, carry, carry_tiles
-from pipeline.temporal.change import LASTING, MISFIT, SUDDEN, Change, Past, detect_change, line_of, predicted
+from pipeline.temporal.change import LASTING, SUDDEN, Change, Past, detect_change, line_of, predicted
 from pipeline.temporal.motion import Motion
-from pipeline.temporal.noise import measure_temporal_noise
 from pipeline.tuning import Tuning
 
 SUDDEN_STEP = 1.25  # light that changes by this factor in one frame has been switched, or the camera's settings have
-Limits = tuple[float, float, float, float]
 
 
 class RunningMean:
@@ -48,18 +45,6 @@ class RunningMean:
         """Of each tile, over one frame's. A fixed pattern leaves `light` noisier than this."""
         return self._state.tiles[0]
 
-    @property
-    def chance(self) -> float:
-        """The χ² above which a tile has changed."""
-        return self._tuning.change_chi2 + self._tuning.change_chi2_per_plane * len(self.light.planes)
-
-    def temporal_noise(self, frame: Exposed) -> TemporalNoise | None:
-        """From the latest frame's innovation."""
-        frames = 1 / frame.light.usual(self.past.tiles[0])
-        return self.change and measure_temporal_noise(
-            frame.light, self.past.planes, self.past.prediction, frames, frame.sensor
-        )
-
     def predict(self, frame: Light, sensor: Sensor, motion: Motion, expected: float) -> None:
         """Sets `past` and `change`. The light is thought to have changed by the factor `expected`."""
         vectors = None if motion.is_still else motion.vectors(frame.planes.shape, frame.halvings)
@@ -74,9 +59,10 @@ class RunningMean:
         for past, factors in ((self.past, steps), (self._background, steps if is_gradual else 1)):
             past.prediction.T[:] = np.broadcast_arrays(factors, sensor.black[frame.channels], 0.99 * sensor.white)
         # A past from a brighter scene is worth more frames of this one. That of a flash must not outweigh them all.
-        light = np.array([1, self.step]) * max(float(frame.planes[:, ::37, ::37].mean()) - sensor.mean_black, 0)
-        now, before = sensor.variance_at(light / (1, self.step**2))
-        self.past.tiles[0] *= f32(max(self.step**2 * before / now, 0.5))
+        if abs(self.step - 1) > 1e-3:
+            light = max(float(frame.planes[:, ::37, ::37].mean()) - sensor.mean_black, 0)
+            now, before = sensor.variance_at(np.array([light, light / self.step]))
+            self.past.tiles[0] *= f32(max(self.step**2 * before / now, 0.5))
         self.change = detect_change(frame, self.past, sensor, self._tuning, self._buffers[0])
         self._background_change = (
             None
@@ -84,11 +70,11 @@ class RunningMean:
             else detect_change(frame, self._background, sensor, self._tuning, self._buffers[1])
         )
 
-    def update(self, frame: Light, sensor: Sensor, corroborated: np.ndarray, most_frames: float) -> None:
-        """`corroborated` is 1 in the tiles where the other camera saw a change."""
+    def update(self, frame: Light, sensor: Sensor, alert: np.ndarray, most_frames: float) -> None:
+        """`alert` is 1 in the tiles where the other camera saw a change."""
         assert self.change
         tuning, frames, behind = self._tuning, np.empty_like(frame.frames), self._background_change
-        limits = self.chance, tuning.distrust, tuning.misfit_floor, tuning.misfit_weight
+        limits = tuning.plane_chi2 * len(frame.planes), tuning.age_chi2, tuning.distrust
         ageing = 1 + tuning.background_ageing / most_frames
         _update(
             len(frames),
@@ -98,9 +84,9 @@ class RunningMean:
             *self._background,
             (behind or self.change).evidence,
             behind is not None,
-            corroborated,
+            alert,
             limits,
-            (tuning.corroboration, tuning.background_lead, ageing, 2 / (most_frames + 1), sensor.temporal.fixed),
+            (1 - tuning.alert_share, tuning.background_lead, ageing, 2 / (most_frames + 1), sensor.temporal.fixed),
             *self._state[:2],
             frames,
             scratch=(3, frames.shape[1]),
@@ -112,13 +98,6 @@ class RunningMean:
 def _process_noise(chi2: Any, chance: Any, distrust: float) -> Any:
     excess = greater(chi2 / chance - 1, 0)
     return lesser(excess * excess * distrust, UNKNOWN**2)
-
-
-@formula
-def _prior_variance(variance: Any, chi2: Any, misfit: Any, chance: Any, limits: tuple) -> Any:
-    """The past's own, plus that of a change in the tile's mean, plus that of its detail."""
-    detail = greater(misfit - limits[2], 0) * limits[3] * (variance + 1)
-    return lesser(variance + _process_noise(chi2, chance, limits[1]) + detail, UNKNOWN**2)
 
 
 @shared_kernel
@@ -136,27 +115,24 @@ def _update(
     ground_prediction: Plane,
     ground_evidence: Stack,
     is_still: bool,
-    corroborated: Plane,
-    limits: Limits,
+    alert: Plane,
+    limits: tuple[float, float, float],
     rates: tuple[float, float, float, float, float],
     mean: Stack,
     tiles: Stack,
     frames: Plane,
 ) -> None:
     """mean = prior + gain (frame - prior), with gain = the prior's variance over that of both."""
-    corroboration, lead, ageing, least_gain, fixed = rates
+    waived, lead, ageing, least_gain, fixed = rates
     for row in share(work):
         for x in range(0, frames.shape[1], RUN):
-            chance = (1 - load(corroborated, row, x) * corroboration) * limits[0]
             sudden, lasting = load(evidence, SUDDEN, row, x), load(evidence, LASTING, row, x)
             own, kept = load(past_tiles, 0, row, x), load(ground_tiles, 0, row, x) * ageing
-            prior = _prior_variance(own, greater(sudden, lasting), load(evidence, MISFIT, row, x), chance, limits)
-            # A slow change in a long mean is the ground's own.
-            kept += if_above(
-                lesser(lasting - sudden, kept * lead - own), 0, _process_noise(lasting, chance, limits[1]), 0
-            )
-            sudden, misfit = load(ground_evidence, SUDDEN, row, x), load(ground_evidence, MISFIT, row, x)
-            other = _prior_variance(kept, sudden, misfit, chance, limits)
+            chance = (limits[0] - rough_log(lesser(own, 1)) * limits[1]) * (1 - load(alert, row, x) * waived)
+            prior = own + _process_noise(greater(sudden, lasting), chance, limits[2])
+            is_slow = lesser(lasting - sudden, kept * lead - own)  # such a change in a long mean is the ground's own
+            kept += if_above(is_slow, 0, _process_noise(lasting, chance, limits[2]), 0)
+            other = kept + _process_noise(load(ground_evidence, SUDDEN, row, x), chance, limits[2])
             returns = if_above(prior, other * lead, f32(is_still), 0)
             prior += (other - prior) * returns
             gain = greater(prior / (prior + 1), least_gain)

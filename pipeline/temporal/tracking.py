@@ -11,22 +11,29 @@ from pipeline.kernels.planes import TILE, Buffers
 from pipeline.sensor.light import Light
 from pipeline.sensor.readout import Exposed, Overlap
 from pipeline.temporal.global_motion import STILL, UNSEEN_PX, block_vectors, global_motion, monomials
-from pipeline.temporal.local_motion import best_vectors, local_motion
+from pipeline.temporal.local_motion import best_vectors, block_flow
 from pipeline.temporal.motion import Motion
 from pipeline.temporal.thumbnails import Thumbnails, thumbnails
+from pipeline.tuning import Tuning
 
 
-def track_mono(frame: Exposed, mean: Light, is_changing: bool, buffers: Buffers) -> Motion:
+def track_mono(frame: Exposed, mean: Light, is_changing: bool, tuning: Tuning, buffers: Buffers) -> Motion:
     """Whatever starts to move by itself shows as a change first."""
     (now, before), size = _thumbnails(frame, mean, buffers), frame.light.size
     if not now.planes:
         return Motion(size)
     common = global_motion(now, before, mean.usual_frames, STILL, size)
-    local = local_motion(now, before, _block_variance(mean, now), common, size) if is_changing else STILL
+    if not is_changing:
+        return Motion(size, common)
+    planes = now.planes[0], before.planes[0]
+    vectors = block_vectors(common, planes[0].shape, now.halvings, size)
+    local = best_vectors(*planes, _block_variance(mean, now), [vectors, block_flow(*planes)], tuning) - vectors
     return Motion(size, common, local if local.any() else None, now.halvings)
 
 
-def track_color(frame: Exposed, mean: Light, mono: Motion, overlap: Overlap, buffers: Buffers) -> Motion:
+def track_color(
+    frame: Exposed, mean: Light, mono: Motion, overlap: Overlap, tuning: Tuning, buffers: Buffers
+) -> Motion:
     """Its own pictures correct the whole, as when they are taken later, and choose the depth of what moves."""
     (transfer, to_color), size = _transfer(overlap), overlap.color_size
     told, (now, before) = transfer @ mono.common @ to_color, _thumbnails(frame, mean, buffers)
@@ -44,7 +51,7 @@ def track_color(frame: Exposed, mean: Light, mono: Motion, overlap: Overlap, buf
         blocks = np.c_[affine[::-1, 1::-1] * own, corner[::-1] - other / 2] / other
         how = {"flags": cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP, "borderMode": cv2.BORDER_REPLICATE}
         candidates.append(vectors + cv2.warpAffine(local, blocks, variance.shape[::-1], **how))
-    chosen = best_vectors(now.planes[0], before.planes[0][None], variance, [*candidates, vectors])
+    chosen = best_vectors(now.planes[0], before.planes[0], variance, [*candidates, vectors], tuning)
     return Motion(size, common, chosen - vectors, now.halvings)
 
 
