@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 BENCHMARKS = {
+    "motion": "real stereo video: quality from dark to day, and speed",
     "light": "how much more light one colour camera needs",
     "takes": "long takes in the dark: still, hand-held, at nightfall, and with things that move or change",
     "endurance": "2,000 frames in the dark, with the black level given and estimated",
@@ -36,7 +37,8 @@ for name, summary in BENCHMARKS.items():
         )
     if name == "rigs":
         command.add_argument("--pairs", type=Path, help="folders of mono.png, color.png and spots.csv")
-        command.add_argument("--moving", type=Path, nargs="+", default=[], help="stereo video in left/ and right/")
+    if name == "motion":
+        command.add_argument("videos", type=Path, nargs="+", help="folders of frames in left/ and right/")
     if name == "takes":
         command.add_argument("--takes", nargs="+", default=[], help="by default all")
         command.add_argument("--methods", nargs="+", default=["live", "replay", "single"])

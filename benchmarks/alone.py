@@ -1,87 +1,60 @@
-"""What the second camera has to beat: the colour camera alone, in the mono camera's place, with duolux's denoising.
+"""What the second camera has to beat: one frame of the colour camera, in the mono camera's place, well denoised.
 
-It is told the sensor's noise. Its frames are averaged as duolux averages, along the true motion, which is found in
-pictures that have no noise. The mean's cells are then denoised as `best` denoises, with their sum as the guide and
-their differences as the colours. That is done for each of the four ways to cut the mosaic into cells.
+It is told the sensor's noise, and uses nothing of duolux, so it stays the same when duolux changes.
 """
 
 import cv2
 import numpy as np
+from scipy import fft
 
 from benchmarks.cameras import Sensors, Shot
-from benchmarks.cases import LUMINANCE, to_linear, to_srgb
-from pipeline.fusion.blotches import smooth_blotches
-from pipeline.fusion.grain import remove_grain
-from pipeline.fusion.speckle import remove_speckle
-from pipeline.geometry.tracker import Tracker
-from pipeline.integration import MOST_FRAMES
-from pipeline.kernels.planes import Buffers, canvas_shape
-from pipeline.options import Noise, Options
-from pipeline.presets import EFFORTS
-from pipeline.sensor.counts import Counts
-from pipeline.sensor.demosaic import demosaic
-from pipeline.sensor.light import Light
-from pipeline.sensor.noise import Spectrum
-from pipeline.sensor.photometry import Photometry
-from pipeline.sensor.readout import Known, Readout
-from pipeline.temporal.averager import Averager, Exposed
+from benchmarks.cases import to_srgb
 
-_MIXING = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], np.float32) / 2  # its own inverse
-_SITES = [np.s_[y::2, x::2] for y in range(2) for x in range(2)]
-_ORDINARY_LEVEL = 115
+_SIDE = 8  # of a block, in cells of the mosaic
 
 
-def _denoised(levels: np.ndarray, sigma: float, by_place: np.ndarray) -> np.ndarray:
-    size, buffers, best = (len(levels) // 2, levels.shape[1] // 2), Buffers(), EFFORTS["best"]
-    room = [(0, 0), *((0, whole - own) for whole, own in zip(canvas_shape(size), size, strict=True))]
-    planes = np.pad(np.tensordot(_MIXING, [levels[site] for site in _SITES], 1), room, "symmetric")
-    grain, speckle = (Spectrum.white(np.full(256, sigma**2), 0, count)._replace(by_place=by_place) for count in (1, 3))
-    guide = remove_grain(planes[0], grain, best, buffers)
-    colors = remove_speckle(guide, planes[1:], speckle, np.zeros((8, 8), np.float32), Photometry(), best, buffers)
-    clean = np.tensordot(_MIXING, [guide, *smooth_blotches(guide, colors, speckle, Photometry(), best, buffers)], 1)
-    for site, plane in zip(_SITES, clean, strict=True):
-        levels[site] = plane[: size[0], : size[1]]
-    return levels
-
-
-class Alone:
-    """It films each shot's truth, where white gives a green pixel `white` electrons."""
-
-    def __init__(self, sensors: Sensors, white: float) -> None:
-        self._sensors, self._white, self._random = sensors, white, np.random.default_rng(0)
-        self._averager, self._unit = Averager(), sensors.gain(white) / sensors.top  # the light of an electron
-
-    def gather(self, shot: Shot) -> Light:
-        sensors, size, unit = self._sensors, shot.truth.shape[:2], self._unit
-        mosaic = sensors.mosaic(sensors.camera_rgb(shot.truth), self._white, self._random)
-        clean = (to_linear(shot.truth) @ LUMINANCE * 50_000).astype(np.uint16)
-        noise = Noise(unit, (sensors.read_noise * unit) ** 2)
-        frames = []
-        for counts, known, most in (
-            (Counts(clean, 65535, True), Known(0, Noise(0, 1e-6)), 1.0),
-            (Counts(mosaic, 65535, True, "RGGB"), Known(sensors.black / sensors.top, noise), MOST_FRAMES),
-        ):
-            readout = Readout(counts, known)
-            frames.append(Exposed(readout.read(counts, bool(counts.bayer), Buffers()), readout.sensor(counts), 1, most))
-        self._averager.add((frames[0], frames[1]), Tracker(Options(disparity=(0, 0)), size, size).overlap())
-        return self._averager.means[1].light
-
-    def __call__(self, shot: Shot) -> np.ndarray:
-        sensors, white, mean = self._sensors, self._white, self.gather(shot)
-        electrons, frames = np.empty(shot.truth.shape[:2], np.float32), mean.usual_frames
-        for site, plane in zip(_SITES, mean.planes, strict=True):
-            electrons[site] = (plane[: mean.size[0], : mean.size[1]] - sensors.black / sensors.top) / self._unit
-        floor = sensors.read_noise**2 + 3 / 8  # Anscombe's transform makes one frame's noise 1
-        stable = 2 * np.sqrt((electrons + floor).clip(0))
-        scale = _ORDINARY_LEVEL / 2 / (2 * (0.2 * white + floor / frames) ** 0.5)
-        noise = scale / frames**0.5, np.float32(frames) / mean.frames
-        clean = sum(
-            np.roll(_denoised(np.roll(stable * scale, cut, (0, 1)), *noise), np.negative(cut), (0, 1))
-            for cut in np.ndindex(2, 2)
+def _shrunk(mosaic: np.ndarray, pilot: np.ndarray | None) -> np.ndarray:
+    """Of noise of 1. Each block's four sites are transformed together, at sixteen offsets."""
+    size, sums = np.array(mosaic.shape), np.zeros_like(mosaic)
+    rows, columns = size // (2 * _SIDE) + 2
+    for top, left in np.random.default_rng(0).integers(2 * _SIDE, size=(16, 2)):
+        room = (top, 2 * _SIDE * rows - size[0] - top), (left, 2 * _SIDE * columns - size[1] - left)
+        own, known = (
+            fft.dctn(
+                np.pad(plane, room, "reflect").reshape(rows, _SIDE, 2, columns, _SIDE, 2),
+                axes=(1, 2, 4, 5),
+                norm="ortho",
+            )
+            for plane in (mosaic, mosaic if pilot is None else pilot)
         )
-        light = (np.square(clean / 4 / scale) / 4 - floor + 1 / 4 / frames) / white
-        sites = np.stack(
-            [light[site] * sensors.balance[channel] for site, channel in zip(_SITES, (0, 1, 1, 2), strict=True)]
-        )
-        demosaic(sites.astype(np.float32), 0, rgb := np.empty((3, *light.shape), np.float32))
-        return to_srgb(cv2.transform(cv2.merge(list(rgb)), np.array(sensors.matrix)))
+        kept = own * (known**2 > 2.7**2 if pilot is None else known**2 / (known**2 + 1))
+        kept[:, 0, :, :, 0] = own[:, 0, :, :, 0]
+        whole = fft.idctn(kept, axes=(1, 2, 4, 5), norm="ortho").reshape(2 * _SIDE * rows, -1)
+        sums += whole[top : top + size[0], left : left + size[1]]
+    return sums / 16
+
+
+def _demosaiced(mosaic: np.ndarray) -> np.ndarray:
+    """Of RGGB, by the linear filters of Malvar, He and Cutler (2004): bilinear, plus the own colour's curvature."""
+    (y, x), planes = np.ogrid[: len(mosaic), : mosaic.shape[1]], []
+    cross = np.zeros((5, 5), np.float32)
+    cross[2, ::2] = cross[::2, 2] = -0.25
+    cross[2, 2] = 1
+    channel, curvature, tent = y % 2 + x % 2, cv2.filter2D(mosaic, -1, cross), np.array([1, 2, 1], np.float32)
+    for index, shares in enumerate(((0, 0.625, 0.75), (0.5, 0, 0.5), (0.75, 0.625, 0))):
+        sums, weights = (cv2.sepFilter2D(own * (channel == index), -1, tent, tent) for own in (mosaic, mosaic * 0 + 1))
+        planes.append(np.where(channel == index, mosaic, sums / weights + curvature * np.take(shares, channel)))
+    return np.dstack(planes).astype(np.float32)
+
+
+def alone(sensors: Sensors, white: float, shot: Shot) -> np.ndarray:
+    """It films the shot's truth, where white gives a green pixel `white` electrons."""
+    counts = sensors.mosaic(sensors.camera_rgb(shot.truth), white, np.random.default_rng(0))
+    electrons = ((counts * (sensors.top / 65535) - sensors.black) / sensors.gain(white)).astype(np.float32)
+    around = cv2.dilate(electrons, np.pad(np.zeros((1, 1), np.uint8), 2, constant_values=1))
+    electrons = np.where(electrons > around + 8 * np.sqrt(np.abs(around) + 9), around, electrons)  # hot pixels
+    stable = 2 * np.sqrt((electrons + (floor := sensors.read_noise**2 + 3 / 8)).clip(0))  # Anscombe's transform
+    light = (np.square(_shrunk(stable, _shrunk(stable, None))) / 4 - floor + 1 / 4) / white
+    y, x = np.ogrid[: len(light), : light.shape[1]]
+    balanced = light * np.take(sensors.balance, y % 2 + x % 2).astype(np.float32)
+    return to_srgb(cv2.transform(_demosaiced(balanced), np.array(sensors.matrix)))

@@ -10,7 +10,6 @@ import duolux
 from benchmarks.cameras import SENSORS, Scene, scenes
 from benchmarks.common import table
 from benchmarks.judging import toned
-from benchmarks.rigs import HELD_OUT
 from benchmarks.stories import film, tripod
 from benchmarks.takes import untold
 
@@ -31,7 +30,7 @@ def scores(scene: Scene) -> np.ndarray:
 
 def main(middlebury: Path, step: int) -> None:
     logging.disable(logging.WARNING)
-    takes = np.stack([scores(scene) for scene in list(scenes(middlebury, HELD_OUT))[::step]], axis=1)
+    takes = np.stack([scores(scene) for scene in list(scenes(middlebury, np.s_[::2]))[::step]], axis=1)
     marked = takes.mean(axis=1)[:, np.array(_MARKS) // _JUDGED_EVERY - 1]
     falls = (np.maximum.accumulate(takes, axis=2) - takes).max(axis=(1, 2))
     rows = ([name, *own, fall] for name, own, fall in zip(("given", "estimated"), marked, falls, strict=True))

@@ -2,16 +2,17 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from benchmarks.alone import Alone
+from benchmarks.alone import alone
 from benchmarks.cameras import SENSORS, Scene, Shot, scenes
 from benchmarks.common import table
 from benchmarks.judging import has_color, method, score, toned
-from benchmarks.rigs import CLIPS, HELD_OUT, PRESETS, STILLS
+from benchmarks.rigs import PRESETS, STILLS
 from benchmarks.stories import film, tripod
 
 _STEP = 2.5  # between the amounts of light that are tried
@@ -25,7 +26,7 @@ def factors(groups: list[list[Shot]], white: float) -> Iterator[str]:
     reached: list[float] = []
     while len(reached) <= _MOST_STEPS and max(reached, default=0) < max(wanted):
         more = white * _STEP ** len(reached)
-        reached.append(float(np.mean([score(Alone(sensors, more), shots) for shots in groups])))
+        reached.append(float(np.mean([score(partial(alone, sensors, more), shots) for shots in groups])))
     for decibels in wanted:
         bound = "over " if decibels > reached[-1] else "under " if decibels < reached[0] else ""
         yield f"{bound}{_STEP ** np.interp(decibels, reached, range(len(reached))):.1f}"
@@ -52,14 +53,13 @@ def least_light(some: list[Scene]) -> Iterator[list[object]]:
 
 
 def main(middlebury: Path, step: int) -> None:
-    held_out, sensors = list(scenes(middlebury, HELD_OUT)), SENSORS["usual"]
+    some, sensors = list(scenes(middlebury, np.s_[::2])), SENSORS["usual"]
     logging.disable(logging.WARNING)
     head = ["Electrons", "Seconds to a picture: median", "Slowest", *(f"dB after {seconds} s" for seconds in _SECONDS)]
-    table(head, least_light(held_out[::step]))
+    table(head, least_light(some[::step]))
     suites = [(f"Stills: {name}", STILLS[name], step) for name in ("dusk", "night")]
-    suites += [(f"Video: {name}", CLIPS[name], 2 * step) for name in ("night, panning", "starlight")]
     rows = (
-        [name, white, *factors([shoot(scene, sensors, white) for scene in held_out[::every]], white)]
+        [name, white, *factors([shoot(scene, sensors, white) for scene in some[::every]], white)]
         for name, (white, shoot), every in suites
     )
     table(["Times the light", "Electrons", *PRESETS], rows)

@@ -9,14 +9,13 @@ import numpy as np
 
 from benchmarks.cases import PAPER_SUITES, SUITES, Case, to_linear
 from benchmarks.common import mean_psnr, still, table
-from pipeline.kernels.planes import Buffers
 from pipeline.options import Options
 from pipeline.paper.blocks import AMBIGUITY
 from pipeline.paper.method import first_estimate, to_lab
 from pipeline.paper.sampling import ALL, criteria
-from pipeline.presets import EFFORTS
 from pipeline.sensor.counts import Counts, Pair
-from pipeline.upkeep import Upkeep
+from pipeline.stream import Stream
+from pipeline.tuning import TUNINGS
 
 SAMPLINGS: dict[str, dict[str, Any]] = {
     "N = T = 4, constant stride": {},
@@ -38,10 +37,10 @@ def priors(cases: list[Case]) -> tuple[np.ndarray, np.ndarray]:
     pixels, right = np.zeros(ALL + 1), np.zeros(ALL + 1)
     for case in cases:
         pair = Pair(Counts(case.mono, 255, False), Counts(case.color, 255, False))
-        upkeep = Upkeep(pair, EFFORTS["live"], options := Options(direction="right", candidates=ALL))
-        upkeep.begin(pair, options, 1.0, Buffers())
+        stream = Stream(pair, TUNINGS["live"], options := Options(direction="right", candidates=ALL))
+        stream.restore(pair, options)
         frames = case.mono / np.float32(255), case.color / np.float32(255)
-        _, found = first_estimate(*frames, upkeep.tracker.warp(0, 0), 1.0, options)
+        _, found = first_estimate(*frames, stream.rig.tracker.warp(0, 0), 1.0, options)
         errors = np.abs(found.chroma - to_lab(to_linear(case.truth))[..., 1:]).max(axis=2)
         pixels += np.bincount(found.similar.ravel(), minlength=ALL + 1)
         right += np.bincount(found.similar[errors < AMBIGUITY], minlength=ALL + 1)

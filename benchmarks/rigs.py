@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 import duolux
-from benchmarks.alone import Alone
-from benchmarks.cameras import SENSORS, Scene, Sensors, Shot, clip, filmed, processed, raw, scenes
+from benchmarks.alone import alone
+from benchmarks.cameras import SENSORS, Scene, Sensors, Shot, clip, processed, raw, scenes
 from benchmarks.cases import read
 from benchmarks.common import table
 from benchmarks.judging import colors_kept, method, score
 
 PRESETS = ("live", "best")
-TUNED, HELD_OUT = np.s_[1::2], np.s_[::2]  # of the scenes in the order of their names
 
 # The electrons that white gives a green pixel, where the frames are raw; and the frames.
 Suite = tuple[float, Callable[[Scene, Sensors, float], list[Shot]]]
@@ -29,7 +29,7 @@ STILLS: dict[str, Suite] = {
     "black-untold": (100, lambda *given: [raw(*given, tells_black=False)]),
     "night": (30, lambda *given: [raw(*given)]),
 }
-CLIPS: dict[str, Suite] = {  # they pan by whole cells, or the mosaic of `alone` would blur as it is moved
+CLIPS: dict[str, Suite] = {
     "unsynchronized": (300, lambda *given: clip(*given, pan=4, shake=6)),
     "night, panning": (30, lambda *given: clip(*given, pan=4)),
     "starlight": (6, clip),
@@ -39,15 +39,15 @@ CLIPS: dict[str, Suite] = {  # they pan by whole cells, or the mosaic of `alone`
 def cell(groups: list[list[Shot]], sensors: Sensors, white: float) -> str:
     """live / best / alone"""
     scores = [np.mean([score(method(preset, shots[0]), shots) for shots in groups]) for preset in PRESETS]
-    scores += [np.mean([score(Alone(sensors, white), shots) for shots in groups])] if white else []
+    if white and len(groups[0]) == 1:
+        scores.append(np.mean([score(partial(alone, sensors, white), shots) for shots in groups]))
     return " / ".join(f"{decibels:.1f}" for decibels in scores)
 
 
 def rows(suites: dict[str, Suite], middlebury: Path, step: int) -> Iterator[list[object]]:
-    tuned, held_out = (list(scenes(middlebury, half))[::step] for half in (TUNED, HELD_OUT))
-    columns = [(tuned, SENSORS["usual"]), *((held_out, sensors) for sensors in SENSORS.values())]
+    some = list(scenes(middlebury, np.s_[::step]))
     for name, (white, film) in suites.items():
-        cells = (cell([film(scene, sensors, white) for scene in half], sensors, white) for half, sensors in columns)
+        cells = (cell([film(scene, sensors, white) for scene in some], sensors, white) for sensors in SENSORS.values())
         yield [name, white or "", *cells]
 
 
@@ -59,11 +59,9 @@ def real_row(folder: Path) -> list[object]:
     ]
 
 
-def main(middlebury: Path, step: int, pairs: Path | None, moving: list[Path]) -> None:
-    head = ["dB: live / best / alone", "Electrons", "Tuned on", *(f"Held out: {name}" for name in SENSORS)]
+def main(middlebury: Path, step: int, pairs: Path | None) -> None:
+    head = ["dB: live / best / alone", "Electrons", *SENSORS]
     table(head, rows(STILLS, middlebury, step))
     table(head, rows(CLIPS, middlebury, 5 * step))
-    usual = SENSORS["usual"]
-    table(["Filmed", "dB"], ([folder.name, cell([filmed(folder, usual, 100)], usual, 100)] for folder in moving))
     if pairs:
         table(["% of colours kept", *PRESETS], map(real_row, sorted(pairs.iterdir())))

@@ -24,9 +24,9 @@ from benchmarks.common import median_ms, table
 from benchmarks.judging import SETTLING_FRAMES, Method, decibels, method
 from duolux import Restorer
 from pipeline.options import Options
-from pipeline.presets import EFFORTS
 from pipeline.sensor.counts import Counts, Pair
-from pipeline.stages import Stream
+from pipeline.stream import Stream
+from pipeline.tuning import TUNINGS
 
 RAW_SIZES = ((720, 540), (1440, 1080), (2448, 2048))
 ENCODED = {  # the mono size, how much smaller the colour frame is, and its noise
@@ -156,12 +156,12 @@ def stage_cycles(shots: list[Shot]) -> dict[str, float]:
         nonlocal last
         laps[stage], last = laps[stage] + time.perf_counter() - last, time.perf_counter()
 
-    stream = Stream(pairs[0], EFFORTS["live"], options)
+    stream = Stream(pairs[0], TUNINGS["live"], options)
     for index, pair in enumerate(pairs):
         if index == SETTLING_FRAMES:
             laps.clear()
         last = time.perf_counter()
-        rgb = stream.restore(pair, options, 1.0, lap)
+        rgb = stream.restore(pair, options, lap=lap)
     seconds = {stage: spent / FRAMES for stage, spent in laps.items()}
     sources = shots[0].mono, shots[0].color, rgb
     targets = [source.copy() for source in sources]
@@ -202,5 +202,5 @@ def main(middlebury: Path) -> None:
     columns = list(map(partial(in_a_fresh_process, stage_cycles, threads=1), clips.values()))
     table(["Cycles a pixel", *clips], ([stage, *(f"{own[stage]:.1f}" for own in columns)] for stage in columns[0]))
     table(["Encoded", *head], ([name, *race(encoded_clip(views, *how))[0]] for name, how in ENCODED.items()))
-    peaks = ([preset, in_a_fresh_process(peak_mb, preset, clips["2448x2048"][:2])] for preset in EFFORTS)
+    peaks = ([preset, in_a_fresh_process(peak_mb, preset, clips["2448x2048"][:2])] for preset in TUNINGS)
     table(["2448x2048, raw", "Peak MB"], peaks)

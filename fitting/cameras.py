@@ -19,20 +19,26 @@ def _blurred(light: np.ndarray, sigma: float) -> np.ndarray:
 
 
 class Cameras:
-    """Raw ones give 12-bit counts and a mosaic, and the others 8-bit sRGB. The colour frame is `shrink` times smaller."""
+    """Raw ones give 12-bit counts and a mosaic, and the others 8-bit sRGB. `shrink` is for the colour frame."""
 
     def __init__(
         self, random: Random, size: tuple[int, int], *, is_raw: bool, shrink: int = 1, fault: str = "", white: float = 0
     ) -> None:
         self._random, self.is_raw, self.fault, self._shrink, self._size = random, is_raw, fault, shrink, size
         self.is_ideal = random.random() < (0.15 if is_raw else 0.5)
-        self.mismatch = 0 if self.is_ideal else random.uniform(0.06, 0.3 if random.random() < 0.7 else 0.6)
+        self.mismatch = (
+            0 if self.is_ideal else random.uniform(0.06, 0.3 if random.random() < (0.7 if is_raw else 0.3) else 0.7)
+        )
         crosstalk = random.uniform(0.3, 1.4, (3, 3)) * [[0, 0.5, 0.15], [0.25, 0, 0.3], [0.03, 0.55, 0]] * is_raw
         self.matrix = np.diag(1 + crosstalk.sum(axis=1)) - crosstalk
         self.balance = np.array([random.uniform(1.2, 2.3), 1, random.uniform(1.3, 2.4)]) if is_raw else np.ones(3)
         self._response = KNOWN_RESPONSES[random.integers(2)] if self.is_ideal else random.dirichlet((10, 13, 7))
-        self._white = white or (log_uniform(random, 4, 5000) if is_raw else log_uniform(random, 100, 3e3 if random.random() < 0.25 else 3e5))
-        self._advantage = random.uniform(2, 3.5) if is_raw else log_uniform(random, 0.8, 6 if random.random() < 0.6 else 500)
+        self._white = white or (
+            log_uniform(random, 4, 5000) if is_raw else log_uniform(random, 100, 3e3 if random.random() < 0.25 else 3e5)
+        )
+        self._advantage = (
+            random.uniform(2, 3.5) if is_raw else log_uniform(random, 0.8, 6 if random.random() < 0.6 else 500)
+        )
         self._read_noise, self._is_even = log_uniform(random, 1, 4), random.random() < 0.5
         self._grain_px = random.uniform(0.5, 1.2) * (not is_raw and not self.is_ideal and random.random() < 0.3)
         self._gamma = 1 if is_raw or self.is_ideal else random.uniform(0.5, 1.15)
@@ -40,7 +46,10 @@ class Cameras:
         y, x = np.meshgrid(*(np.linspace(-1, 1, side, dtype="f4") ** 2 for side in size), indexing="ij")
         self._vignette = 1 - (x + y) * np.float32(random.uniform(0, 0.15) * (random.random() < 0.4))
         self._vignette = self._vignette if not self.is_ideal or random.random() < 0.2 else np.ones_like(x)
-        self._shading = 1 + np.float32(random.uniform(0, 0.04)) * smooth_noise(random, size, 3)[..., None]
+        self._shading = (
+            1
+            + np.float32(random.uniform(0, 0.06 if self.is_ideal else 0.03)) * smooth_noise(random, size, 3)[..., None]
+        )
         self._strength, self._spot = random.uniform(0.2, 1), (smooth_noise(random, size, 4) * 30 - 15).clip(0, 1)
         self.delay = random.uniform(-1, 1) * (fault == "color late")
         self.margin = int(self._strength * size[1] / 48) * 8 * (fault == "color narrow")  # pixels, on either side
@@ -79,7 +88,7 @@ class Cameras:
             self._camera_rgb(light) * self._shading, self._softness + 5 * strength * (fault == "color blurred")
         )
         light = cv2.blur(light, (2 * int(9 * strength) + 1, 1)) if fault == "color smeared" else light
-        light = light + (light.mean() - light) * (0.7 * strength * (fault == "color veiled"))
+        light = light + (light.mean() - light) * ((0.55 + 0.3 * strength) * (fault == "color veiled"))
         light = light * (1 - self._spot[..., None] * (fault == "infrared lamp"))
         light = light * {"color dark": 0.003**strength, "color bright": 1 + 7 * strength}.get(fault, 1) / self.balance
         light = light[:, self.margin : self._size[1] - self.margin].astype("f4")

@@ -28,8 +28,8 @@ class Example(NamedTuple):
 def example(photos: list[Path], seed: int) -> Example | None:
     """None if the pipeline has found the cameras unfit to be fused."""
     random = np.random.default_rng(seed)
-    is_raw = random.random() < 0.55
-    level = random.choice(3, p=(0, 0.8, 0.2) if is_raw else (0.7, 0.2, 0.1))
+    is_raw = random.random() < 0.45
+    level = random.choice(3, p=(0, 0.8, 0.2) if is_raw else (0.75, 0.15, 0.1))
     size = _SIZE[0] << max(level, 1), _SIZE[1] << max(level, 1)
     shrink = 2 ** random.integers(level - is_raw + 1)
     cameras = Cameras(random, size, is_raw=is_raw, shrink=shrink, fault=random.choice(FAULTS) * (random.random() < 0.3))

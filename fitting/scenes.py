@@ -91,7 +91,9 @@ class Scene:
     is_driven: bool  # the rig moves forward
 
     @classmethod
-    def drawn(cls, random: Random, photos: list[Path], size: tuple[int, int], mismatch: float, *, is_plain: bool = False) -> "Scene":
+    def drawn(
+        cls, random: Random, photos: list[Path], size: tuple[int, int], mismatch: float, *, is_plain: bool = False
+    ) -> "Scene":
         """`mismatch` is the deviation of the log of a surface's own λ. A background that `is_plain` has none."""
         whole, count = (size[0] + 2 * _ROOM, size[1] + 2 * _ROOM), random.integers(1, 8)
         most, centre = log_uniform(random, 0.02, 0.2) * size[1], np.array(size[::-1]) / 2
@@ -111,14 +113,23 @@ class Scene:
             hues /= hues @ np.ones((3, 1), "f4")
             waves = hues @ random.normal(0, log_uniform(random, 4, 14), (3, 4)).astype("f4")
             own = np.cos(waves + random.uniform(0, 7, 4).astype("f4")) @ np.full(4, 0.7, "f4")
-            own = own * (1 + 0.4 * smooth_noise(random, whole, 3)) * (index > 0 or not is_plain)
+            own = (
+                (own + random.normal(0, 0.6))
+                * (0.9 + 0.4 * smooth_noise(random, whole, 3))
+                * (index > 0 or not is_plain)
+            )
             slant = random.normal(0, 0.1 * most, 2) / size[::-1] * (1, 2)
             own_motion = moving(log_uniform(random, 0.5, 8), 0.003) * (index > 0 and random.random() < bustle)
             motion, restless = (rig * (0.5 + depth) if kind == 3 else rig) + own_motion, kind == 3 or own_motion.any()
             cover = _outline(random, whole) if index else None
             disparity = np.append(slant, depth * most - slant @ centre)
-            knots, speed = int(log_uniform(random, 4, 40)), random.uniform(0.1, 0.6) * np.abs(motion[:, 2]).sum().clip(0, 3)
-            sway = np.dstack([smooth_noise(random, whole, knots) for _ in "xy"]) * np.float32(speed * (4 / knots) ** 0.5)
+            knots, speed = (
+                int(log_uniform(random, 4, 40)),
+                random.uniform(0.1, 0.6) * np.abs(motion[:, 2]).sum().clip(0, 3),
+            )
+            sway = np.dstack([smooth_noise(random, whole, knots) for _ in "xy"]) * np.float32(
+                speed * (4 / knots) ** 0.5
+            )
             sway = sway if restless and random.random() < 0.6 else None
             layers.append(
                 Layer(

@@ -98,7 +98,9 @@ class Tape:
 
     def dense(self, values: list[Value], first: int, outputs: int) -> list[Value]:
         """The parameters from `first` on have a row for each of `values` and one of biases."""
-        copies = [value.step(ADD) for value in values] if np.any(np.diff([own.index for own in values]) != 1) else values
+        copies = (
+            [value.step(ADD) for value in values] if np.any(np.diff([own.index for own in values]) != 1) else values
+        )
         self.add(DENSE, copies[0].index, len(values), outputs, first, varies=True)
         return [self.add(NEURON, varies=True) for _ in range(outputs)]
 
@@ -112,7 +114,10 @@ class Tape:
         planes = np.empty((cuts[-1], size + 2 * margin + BLOCK), f32)
         np.concatenate([stack.reshape(-1, size) for stack in stacks], out=planes[:, margin : margin + size])
         planes[:, :margin], planes[:, margin + size :] = planes[:, margin, None], planes[:, margin, None]
-        results, values = np.empty((self._outputs, size + BLOCK), f32), Buffers()("registers", (2 * len(self._table), BLOCK))
+        results, values = (
+            np.empty((self._outputs, size + BLOCK), f32),
+            Buffers()("registers", (2 * len(self._table), BLOCK)),
+        )
         known = self._table, np.concatenate([numbers, list(self._constants)], dtype=f32), shape[1], margin, size, planes
         _run(*known, results, values, results[:0], results[:0])
 
@@ -131,7 +136,9 @@ def _add(amount: Any, planes: np.ndarray, row: int, x: int) -> None:
 
 
 @formula
-def _forward(steps: np.ndarray, numbers: np.ndarray, width: int, x: int, planes: np.ndarray, values: np.ndarray) -> None:
+def _forward(
+    steps: np.ndarray, numbers: np.ndarray, width: int, x: int, planes: np.ndarray, values: np.ndarray
+) -> None:
     for at in range(len(steps)):
         code, i, j = load_one(steps, at, 0), load_one(steps, at, 2), load_one(steps, at, 3)
         if code == READ:
@@ -159,12 +166,17 @@ def _forward(steps: np.ndarray, numbers: np.ndarray, width: int, x: int, planes:
 
 
 @formula
-def _backward_dense(step: np.ndarray, at: int, numbers: np.ndarray, values: np.ndarray, slopes: np.ndarray, sums: np.ndarray) -> None:
+def _backward_dense(
+    step: np.ndarray, at: int, numbers: np.ndarray, values: np.ndarray, slopes: np.ndarray, sums: np.ndarray
+) -> None:
     inputs, rows, count, first = step[2], step[3], step[4], step[5]
     for output in range(count):
         slope = load_4(slopes, at + 1 + output, 0)
         for row in range(rows + 1):
-            product, place = slope * load_4(values, inputs + row, 0) if row < rows else slope, first + row * count + output
+            product, place = (
+                slope * load_4(values, inputs + row, 0) if row < rows else slope,
+                first + row * count + output,
+            )
             store(load(sums, place, 0) + fold(fold(product)), sums, place, 0)
     for row in range(rows):
         slope = load_4(slopes, inputs + row, 0)

@@ -118,10 +118,16 @@ def fused(planes: np.ndarray, known: np.ndarray, parameters: Parameters) -> tupl
 def lesson(example: Example, parameters: Parameters, seed: int) -> tuple[float, Parameters]:
     """The dB of a turned crop, and the gradient of its loss. Lost saturation counts twice."""
     random, zoom = np.random.default_rng(seed), example.fine.shape[1] // example.planes.shape[1]
-    top, left = (int(np.clip(random.integers(-8, side - CROP + 8), 0, side - CROP)) for side in example.planes.shape[1:])
+    top, left = (
+        int(np.clip(random.integers(-8, side - CROP + 8), 0, side - CROP)) for side in example.planes.shape[1:]
+    )
     turns = random.integers(4)
     planes, fine = (
-        np.pad(np.rot90(own[:, top * by :, left * by :][:, : CROP * by, : CROP * by].astype(f32), turns, (1, 2)), ((0, 0), (2, 2), (2, 2)), "edge")
+        np.pad(
+            np.rot90(own[:, top * by :, left * by :][:, : CROP * by, : CROP * by].astype(f32), turns, (1, 2)),
+            ((0, 0), (2, 2), (2, 2)),
+            "edge",
+        )
         for own, by in ((example.planes, 1), (example.fine, zoom))
     )
     lines, confidence, backward = fused(planes[:9], example.known, parameters)
@@ -134,7 +140,9 @@ def lesson(example: Example, parameters: Parameters, seed: int) -> tuple[float, 
     return float(10 * np.log10(255**2 / squared)), backward(of_lines, 2 * (confidence - planes[9]) / CROP**2)
 
 
-def train(examples: list[Example], parameters: Parameters, minutes: float, rate: float, save: Callable[[str], None]) -> None:
+def train(
+    examples: list[Example], parameters: Parameters, minutes: float, rate: float, save: Callable[[str], None]
+) -> None:
     """Changes `parameters`, and calls `save` with the progress now and then."""
     random, begun, scores = np.random.default_rng(0), time.monotonic(), list[float]()
     moments = {name: np.zeros((2, len(own)), f32) for name, own in parameters.items()}

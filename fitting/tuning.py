@@ -19,8 +19,17 @@ from pipeline.stream import Stream
 from pipeline.tuning import Tuning
 
 IN_TIME = (
-    *("plane_chi2", "age_chi2", "plain_chi2", "alert_share", "distrust", "outlier_sigmas", "energy_weight", "noise_doubt"),
-    *("background_lead", "drowned_levels"),
+    *(
+        "plane_chi2",
+        "age_chi2",
+        "plain_chi2",
+        "alert_share",
+        "distrust",
+        "outlier_sigmas",
+        "energy_weight",
+        "noise_doubt",
+    ),
+    *("parting_px", "block_chi2", "drowned_levels"),
 )
 IN_A_FRAME = (
     *("shrink_variances", "shrink_pooling", "blur_per_level", "contrast_weight", "compression", "contrast_cap_levels"),
@@ -42,7 +51,9 @@ class Take(NamedTuple):
 def take(photos: list[Path], seed: int, *, is_still: bool) -> Take:
     random = np.random.default_rng([seed, is_still])
     is_raw = not is_still or random.random() < 0.7
-    cameras = Cameras(random, _SIZE, is_raw=is_raw, white=log_uniform(random, *(8, 3000) if is_still else (4, 400)) * is_raw)
+    cameras = Cameras(
+        random, _SIZE, is_raw=is_raw, white=log_uniform(random, *(8, 3000) if is_still else (4, 400)) * is_raw
+    )
     scene, pairs, truths = Scene.drawn(random, photos, _SIZE, cameras.mismatch), [], {}
     times = [0] if is_still else range(-12 if scene.is_driven else -56, 9)
     for index, time in enumerate(times):
@@ -63,11 +74,15 @@ def score(tuning: Tuning, takes: Sequence[Take]) -> float:
             rgb = stream.restore(pair, options)
             if (truth := own.truths.get(index)) is not None:
                 light = rgb * np.float32(1 / 65535) if options.is_raw else light_table(255)[rgb]
-                scores.append(cv2.PSNR(*(encode(own.clip(0, 1)) for own in (light * (truth.mean() / light.mean()), truth)), 1))
+                scores.append(
+                    cv2.PSNR(*(encode(own.clip(0, 1)) for own in (light * (truth.mean() / light.mean()), truth)), 1)
+                )
     return float(np.mean(scores))
 
 
-def fit(tuning: Tuning, names: Sequence[str], takes: Sequence[Take], factor: float, tell: Callable[[str], None]) -> Tuning:
+def fit(
+    tuning: Tuning, names: Sequence[str], takes: Sequence[Take], factor: float, tell: Callable[[str], None]
+) -> Tuning:
     """Multiplies or divides each number by `factor`, for as long as that gains."""
     best = score(tuning, takes)
     for name in names:

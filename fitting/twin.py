@@ -27,10 +27,18 @@ class Shape(NamedTuple):
 
 
 _PLAIN, _LEVEL, _FACTS = (0, 0.5), (120, 60), [(-3, 1.5), (50, 80)]
-OCCLUSION = Shape((10, 12, 4), [(-1, 1.5), (-1.5, 1.5), (4, 4), (-8, 4), (0.9, 0.3), _LEVEL, _PLAIN, _PLAIN, *_FACTS], 2)
+OCCLUSION = Shape(
+    (10, 12, 4), [(-1, 1.5), (-1.5, 1.5), (4, 4), (-8, 4), (0.9, 0.3), _LEVEL, _PLAIN, _PLAIN, *_FACTS], 2
+)
 OCTAVE = Shape(
     (38, 24, 16, 32),
-    [(2, 3)] * 15 + [(-3, 4)] * 3 + [(0, 0.25)] * 3 + [_LEVEL, (0.9, 0.3)] + [_PLAIN] * (3 + MEMORY) + _FACTS + [(0.5, 0.5), (0.8, 0.3), (0.7, 0.3), (2, 2)],
+    [(2, 3)] * 15
+    + [(-3, 4)] * 3
+    + [(0, 0.25)] * 3
+    + [_LEVEL, (0.9, 0.3)]
+    + [_PLAIN] * (3 + MEMORY)
+    + _FACTS
+    + [(0.5, 0.5), (0.8, 0.3), (0.7, 0.3), (2, 2)],
     6,
 )
 
@@ -78,7 +86,9 @@ def weigh() -> Tape:
     scores = applied(tape, OCCLUSION, [*logs, visible, mono, color_clips, mono_clips, *known[7:9]])
     usable, seen = ((own / (own * own + 1).root() + 1) * (fit / (fit + 1e-5) * 0.5) for own in scores[:2])
     weight, light = usable * usable / (variance + 1), mono * mono / WHITE**2 - toe
-    return tape.write([weight, *(weight * own for own in (*rgb, light, color_clips)), seen, light, mono_variance, mono_clips])
+    return tape.write(
+        [weight, *(weight * own for own in (*rgb, light, color_clips)), seen, light, mono_variance, mono_clips]
+    )
 
 
 def predict() -> Tape:
@@ -122,11 +132,18 @@ def correct() -> Tape:
         lever = (theirs := theirs / (distance + 1)) * step
         near, steps, spread = near + theirs, steps + lever, spread + lever * step
         gap_scatter, scatter = gap_scatter + theirs * left[0] * left[0], scatter + theirs * chroma(left)
-        mean, near_slope, prior_slope = plus(mean, left, theirs), plus(near_slope, left, lever), plus(prior_slope, change, lever)
+        mean, near_slope, prior_slope = (
+            plus(mean, left, theirs),
+            plus(near_slope, left, lever),
+            plus(prior_slope, change, lever),
+        )
     steps, spread, gap_scatter, scatter, *mean = (own / near for own in (steps, spread, gap_scatter, scatter, *mean))
     centred = (spread - steps * steps).at_least(0) + damping
     near_slope = [(own / near - steps * usual) / centred for own, usual in zip(near_slope, mean, strict=True)]
-    prior_slope, shading = [own / near / (spread + damping) for own in prior_slope], [own / (abs(mono) + 8) for own in prior]
+    prior_slope, shading = (
+        [own / near / (spread + damping) for own in prior_slope],
+        [own / (abs(mono) + 8) for own in prior],
+    )
     far = weight * 0.05 + 1e-12
     for down, right in RING:
         theirs, distance, _, change, left = neighbour(2 * down, 2 * right)
@@ -147,10 +164,21 @@ def correct() -> Tape:
     present, nearby, afar = (own / (own + 0.02) for own in precisions)
     values, slopes, noisy = [], [], variance / (variance + 4)
     for c in range(3):
-        terms = [residual[c] * present, mean[c] * nearby, far_mean[c] * afar, far_prior[c], near_slope[c] * steps * nearby]
+        terms = [
+            residual[c] * present,
+            mean[c] * nearby,
+            far_mean[c] * afar,
+            far_prior[c],
+            near_slope[c] * steps * nearby,
+        ]
         values.append(prior[c] + 1.5 * dot([*terms, slope[c] * detail, shading[c] * detail], shares[7 * (c > 0) :]))
-        slopes.append(1.5 * dot([slope[c], near_slope[c] * nearby, prior_slope[c], shading[c]], shares[14 + 4 * (c > 0) :]))
-    (red, green, blue), by_gap = (response := tape.facts[1:4]), dot([residual[0] * present, mean[0] * nearby, far_mean[0] * afar], shares[7:])
+        slopes.append(
+            1.5 * dot([slope[c], near_slope[c] * nearby, prior_slope[c], shading[c]], shares[14 + 4 * (c > 0) :])
+        )
+    (red, green, blue), by_gap = (
+        (response := tape.facts[1:4]),
+        dot([residual[0] * present, mean[0] * nearby, far_mean[0] * afar], shares[7:]),
+    )
     leaning = by_gap * shares[-1] * -3 / dot(response, response)
     values[1:] = plus(values[1:], [(red - blue) * U_AXIS, (red + blue - 2 * green) * V_AXIS], leaning)
     values[0] += shares[22] * prior[0] + (shares[23] * detail + shares[24] * steps) * noisy
@@ -162,7 +190,10 @@ def judge() -> Tape:
     """From the lines, the mono levels and the true sRGB: the squared error in 8-bit steps; and the error times the
     true chroma, and that squared. Its further facts are the matrix from working light to linear sRGB."""
     tape = Tape(0, KNOWN + 9)
-    lines, (mono, *truth) = [tape.read(plane) for plane in range(6)], [tape.read(6 + plane, varies=False) for plane in range(4)]
+    lines, (mono, *truth) = (
+        [tape.read(plane) for plane in range(6)],
+        [tape.read(6 + plane, varies=False) for plane in range(4)],
+    )
     (gap, u, v), toe, response = plus(lines[:3], lines[3:], mono), tape.facts[0], tape.facts[1:4]
     offsets, luma = [v * V_AXIS + u * U_AXIS, v * (-2 * V_AXIS), v * V_AXIS - u * U_AXIS], (mono + gap).at_least(0)
     mean = dot(offsets, response)

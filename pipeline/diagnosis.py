@@ -1,6 +1,7 @@
 """Which camera is the reason for a poor picture, and what its user can do."""
 
 from pipeline.fusion.octave import Acuity
+from pipeline.kernels.samples import middle
 from pipeline.options import Options
 from pipeline.rig import Rig, State
 from pipeline.sensor.views import Views
@@ -44,13 +45,14 @@ def diagnose(rig: Rig, views: Views, acuities: list[Acuity], options: Options, t
         return {"mono_blind"}
     tracker, artefacts, noises, faults = rig.tracker, rig.cameras.artefacts, views.scale.sigmas, set[str]()
     is_clear = rig.state is State.TRACKING and not tracker.is_blind and noises[1] < tuning.blamed_levels
+    scale, (mono, color) = views.scale, rig.sights
+    doubt = tuning.black_doubts * scale.color.doubt * scale.color_gains.max()
+    is_faint = color.is_blind_beside(mono) or scale.level(doubt) > middle(views.mono(0)[::16, ::16]) > scale.level(0.01)
     for side, role in enumerate(("mono", "color")):
         own, other = rig.sights[side], rig.sights[1 - side]
         if own.clipped > max(tuning.most_clipped, 2 * other.clipped):
             faults.add(f"{role}_clipped")
-        elif noises[side] > max(tuning.blamed_levels, NOISIER[side] * noises[1 - side]) or (
-            side and own.is_blind_beside(other)
-        ):
+        elif noises[side] > max(tuning.blamed_levels, NOISIER[side] * noises[1 - side]) or (side and is_faint):
             faults.add(f"{role}_dark")
         elif (
             is_clear

@@ -141,10 +141,10 @@ class Stream:
 
     def _look(self, views: Views, options: Options) -> Look:
         """The tone moves smoothly, but makes up for a change of light at once."""
-        tone = self._wanted_tone
+        step = self.accumulator.step if options.is_raw and options.tone == "auto" else 1
+        tone = self._wanted_tone = self._wanted_tone.dimmed(step if self._renewed else 1)
         if self._tone and not self.rig.is_new:
-            is_automatic = options.is_raw and options.tone == "auto"
-            tone = self._tone.dimmed(self.accumulator.step if is_automatic else 1).towards(tone)
+            tone = self._tone.dimmed(step).towards(tone)
         self._tone = tone
         return Look(views.scale, options.matrix, tone, encoded=not (options.is_raw and options.tone == "linear"))
 

@@ -33,6 +33,8 @@ class Tuning:
     noise_doubt: float = 0.04  # the share by which the noise's deviation may be misjudged
     background_lead: float = 2.0  # times the precision, by which the background must beat the running mean
     background_ageing: float = 4.0  # the growth of its log variance, over as many frames as a mean may hold
+    covered_share: float = 0.125  # of its light, beside the other camera's, that is left to a camera just covered
+    parting_px: float = 14.0  # between the motions of two blocks, at which their past is worth one frame
     stray_share: float = 0.0006  # of the tiles: with more that change plainly, things may move by themselves
     block_chi2: float = 16.0  # by which a block, with its neighbours, must prefer a motion of its own,
     block_sigmas: float = 2.0  # and by so many deviations of what noise alone gives
@@ -73,6 +75,7 @@ class Tuning:
     local_misfit: float = 0.13  # of the 3x3 around it,
     patch_misfit: float = 0.2  # and of its whole patch
     hidden_weight: float = 0.01  # of a cell that a nearer one hides
+    black_doubts: float = 3.0  # light of so many times the doubt about black keeps half of its colour
     most_patch_gain: float = 2.2  # by which a patch's levels may differ between the sensors
 
     # Render

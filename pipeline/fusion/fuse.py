@@ -77,6 +77,8 @@ def fuse(
         network, facts = networks()[f"octave {min(number, 2)}"], (known[:2], known[4:], min(number, LAST_OCTAVE))
         out = buffers(f"state {number % 2}", (len(state), *pyramid[number].shape[1:]))
         acuities.insert(0, refine(pyramid[number], state, halved_size(size, number), network, *facts, out, buffers))
+        if number >= len(pyramid) - 3:  # far from all that was seen, nothing speaks for any colour
+            out[:6] *= np.minimum(pyramid[number][CONFIDENCE] * 4, 1)
         state = out
     state[6] = pyramid[0][CONFIDENCE]
     return Fused(state[:7], acuities)
@@ -121,4 +123,5 @@ def _weigh(
             )
             weight, light = usable * usable / (variance + 1), mono * mono * (1 / WHITE**2) - toe
             weighted = weight, weight * r, weight * g, weight * b, weight * light, weight * color_clips
-            store_all(weighted + (seen, light, load(guide_variance, y, x), mono_clips), sums, 0, y, x)
+            rest = seen, light, load(guide_variance, y, x), mono_clips
+            store_all(weighted + rest, sums, 0, y, x)

@@ -244,7 +244,8 @@ def _correct(
             residual, far_mean = _times(residual, weight / (weight + floor)), _times(far_mean, far / (far + floor))
             mean, mean_slope = _times(mean, close / (close + floor)), _times(mean_slope, close / (close + floor))
             lines = _times(mean_slope, steps), _times(slope, detail), _times(shading, detail)
-            value = _mixed(prior, (residual, mean, far_mean, far_prior) + lines, shares, zero)
+            means = residual, mean, far_mean, far_prior
+            value = _mixed(prior, means + lines, shares, zero)
             by_gap = residual[0] * load(shares, 7, 0) + mean[0] * load(shares, 8, 0) + far_mean[0] * load(shares, 9, 0)
             gap, u, v = _plus(value, lean, by_gap * load(shares, len(shares) - 1, 0))
             gap += load(shares, 22, 0) * prior[0] + (load(shares, 23, 0) * detail + load(shares, 24, 0) * steps) * noisy

@@ -16,7 +16,7 @@ from pipeline.kernels.patches import mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
-from pipeline.sensor.curves import at_level
+from pipeline.sensor.curves import WHITE, at_level
 from pipeline.sensor.scale import Scale
 from pipeline.tuning import Tuning
 
@@ -33,7 +33,13 @@ def scribble(found: Registration, scale: Scale, tuning: Tuning, buffers: Buffers
     planes = buffers("scribbles", (7, *mono.shape))
     slacks = t.slack_levels2, t.slack_per_noise * scale.sigmas[1] ** 2, t.slack_per_level2, t.slack_per_contrast
     misfits = t.pixel_misfit, t.local_misfit, t.patch_misfit, t.slack_px2
-    limits = t.hidden_weight, t.most_patch_gain, scale.ceiling
+    limits = (
+        t.hidden_weight,
+        t.most_patch_gain,
+        scale.ceiling,
+        scale.toe,
+        t.black_doubts * scale.color.doubt * scale.color_gains.max(),
+    )
     known = slacks, misfits, limits, t.is_thorough, scale.variances[1]
     _vote(bands(mono), mono, *found.canvas, *matches[:3], *known, planes, scratch=(5, BAND_ROWS, mono.shape[1]))
     around = (8 // matches.cell + 1,) * 2
@@ -55,13 +61,13 @@ def _vote(
     visible: Plane,
     slacks: tuple[float, float, float, float],
     misfits: tuple[float, float, float, float],
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float, float],
     refine: bool,
     variances: Line,
     scribbles: Stack,
 ) -> None:
     """weight = visibility / (1 + misfit)², where the misfit is the squared luma error over its slack."""
-    (height, width), (hidden, most_gain, ceiling) = mono.shape, limits
+    (height, width), (hidden, most_gain, ceiling, toe, doubt) = mono.shape, limits
     inset, last, luma = (PATCH - cell) // 2, f32(color.shape[2] - PATCH - 3), np.intp(LUMA)
     for band in share(work):
         top, bottom = band * BAND, lesser(band * BAND + BAND, height)
@@ -106,9 +112,15 @@ def _vote(
         for y in range(top, bottom):
             for x in range(0, width, RUN):
                 votes = load(sums, FIT, y - top + PATCH, x)
-                each = 1 / (votes + 1e-12)
+                # An error of black does not average out. Where it could outweigh the light, grey is likelier.
+                each, grey = (
+                    1 / (votes + 1e-12),
+                    greater(load(mono, y, x) * load(mono, y, x) * (1 / WHITE**2) - toe, 1e-6),
+                )
+                believed = grey * grey / (grey * grey + doubt * doubt)
                 for plane in range(3):
-                    store(load(sums, plane, y - top + PATCH, x) * each, scribbles, plane, y, x)
+                    light = load(sums, plane, y - top + PATCH, x) * each
+                    store(grey + (light - grey) * believed, scribbles, plane, y, x)
                 noise = greater(load(sums, VARIANCE, y - top + PATCH, x) * each, 0)
                 store(noise * at_level(variances, load(mono, y, x)), scribbles, VARIANCE, y, x)
                 store(votes * f32(cell * cell), scribbles, FIT, y, x)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.keypoints import correlate_views, fit_rows, match_features
-from pipeline.geometry.survey import Survey, Surveyor, survey_level
+from pipeline.geometry.survey import Survey, Surveyor
 from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
@@ -43,8 +43,8 @@ def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tunin
         ]
 
     def surveyed(axis: bool, own: Alignment, level: int | None = None) -> Finding:
-        level = survey_level(own, sigma, tuning) if level is None else level
-        return Finding(axis, own, surveyor.survey(views, own, axis, level), stacking)
+        found = surveyor.survey(views, own, axis) if level is None else surveyor.at_level(views, own, axis, level)
+        return Finding(axis, own, found, stacking)
 
     findings = [surveyed(*candidate) for candidate in candidates]
     if max(found.survey.fit for found in findings) < tuning.doubtful_fit:

@@ -41,7 +41,15 @@ class Surveyor:
         self._tuning, self._buffers = replace(tuning, unseen_cost=tuning.survey_unseen_cost), Buffers()
         self._warp: Warp | None = None
 
-    def survey(self, views: Views, alignment: Alignment, stacked: bool, level: int, offset: float = 0.0) -> Survey:
+    def survey(self, views: Views, alignment: Alignment, stacked: bool, offset: float = 0.0) -> Survey:
+        """At the level that suits the noise. A blurred frame fits only at a coarser one, and must then fit well."""
+        level = _sharp_level(alignment, views.sigma, self._tuning)
+        found = coarser = self.at_level(views, alignment, stacked, level, offset)
+        while found.is_hopeless and coarser.fit < self._tuning.poor_fit and max(alignment.size) >> level > _LEAST_SIDE:
+            coarser = self.at_level(views, alignment, stacked, level := level + 1, offset)
+        return coarser if coarser.fit >= self._tuning.poor_fit else found
+
+    def at_level(self, views: Views, alignment: Alignment, stacked: bool, level: int, offset: float = 0.0) -> Survey:
         tuning = self._tuning
         warp, side, noise = self._warp, max(alignment.size), views.sigma / max(alignment.zoom * 2**level, 1)
         if (
@@ -78,7 +86,7 @@ class Surveyor:
         return Survey(fit * overlap, merit, is_telling, is_clear, *disparity, level)
 
 
-def survey_level(alignment: Alignment, sigma: float, tuning: Tuning) -> int:
+def _sharp_level(alignment: Alignment, sigma: float, tuning: Tuning) -> int:
     """`sigma` is the noise of a colour pixel, in levels."""
     side = max(alignment.size)
     level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)

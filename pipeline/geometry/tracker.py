@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.geometry.alignment import BEND_TERMS, Alignment
 from pipeline.geometry.finder import Finding, find_geometry, margin
 from pipeline.geometry.refine import fit_bend
-from pipeline.geometry.survey import Survey, Surveyor, survey_level
+from pipeline.geometry.survey import Survey, Surveyor
 from pipeline.geometry.warp import Geometry, Warp
 from pipeline.geometry.window import Window, seen_by_color, shared_window
 from pipeline.options import Direction, Options
@@ -117,7 +117,7 @@ class Tracker:
         if later and is_new:
             self.watch(later, afresh=False)
             present, found = (
-                Surveyor(self._tuning).survey(later, own.alignment, own.stacked, finding.survey.level)
+                Surveyor(self._tuning).at_level(later, own.alignment, own.stacked, finding.survey.level)
                 for own in (self, finding)
             )
             lead = margin(later.sigma, self._tuning) * (
@@ -139,8 +139,8 @@ class Tracker:
 
     def watch(self, views: Views, *, afresh: bool) -> None:
         """Follow the scene's range of disparity, and set `lost` when the alignment stops fitting."""
-        level, offset = survey_level(self.alignment, views.sigma, self._tuning), 0.0 if afresh else self._offsets[-1]
-        self._adopt(self._surveyor.survey(views, self.alignment, self.stacked, level, offset), afresh=afresh)
+        offset = 0.0 if afresh else self._offsets[-1]
+        self._adopt(self._surveyor.survey(views, self.alignment, self.stacked, offset), afresh=afresh)
 
     def note_offset(self, offset: float) -> None:
         """One frame's offset across the rows, in mono pixels. What stays is a knock, and what changes is shake."""

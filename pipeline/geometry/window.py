@@ -28,7 +28,7 @@ def seen_by_color(
 ) -> np.ndarray:
     """A coarse mask over the mono frame, for things at that disparity. Its corners are the frame's."""
     size = geometry.alignment.size
-    y, x = np.meshgrid(*(np.linspace(0, side - 1, samples * side // max(size) + 2) for side in size), indexing="ij")
+    y, x = np.meshgrid(*(np.linspace(0, side - 1, samples * side // max(size) + 3) for side in size), indexing="ij")
     places = geometry.alignment.locate(x - disparity, y)[..., :: 1 if geometry.stacked else -1]
     at = ((places + 0.5) * np.divide(area.shape, color_size)).astype(int).clip(0, np.subtract(area.shape, 1))
     seen = ((places > -1) & (places < color_size)).min(axis=2) & (area[at[..., 0], at[..., 1]] > 0)

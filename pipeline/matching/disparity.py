@@ -126,7 +126,9 @@ def _costs(
                 low, whole = _NEVER, 0
                 for shift in range(first, stop):
                     low, whole = lesser(low, load_one(costs, index, shift)), whole + load_one(costs, index, shift)
-                neutral = int(f32(low) + (f32(whole) / f32(stop - first) - f32(low)) * unseen) if stop > first else 0
+                neutral = (
+                    int(f32(low) + (f32(whole) / f32(stop - first) - f32(low)) * unseen) + 1 if stop > first else 0
+                )
                 for shift in range(first):
                     costs[index, shift] = neutral
                 for shift in range(stop, shifts):

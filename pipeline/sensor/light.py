@@ -52,7 +52,7 @@ class Light(NamedTuple):
         return [self.planes[at, : self.size[0], : self.size[1]] for at in first]
 
     def blocks(self, count: int, white: float = 0.0) -> np.ndarray:
-        """count x count x channels, each the mean of some pixels. Given `white`, more than 1 if any pixel reaches it."""
+        """count x count x channels, each a mean of samples. Given `white`, more than 1 if any pixel reaches it."""
         size = (max(96 // count, 4) * count,) * 2
         light = cv2.merge([cv2.resize(own, size, interpolation=cv2.INTER_NEAREST) for own in self.pictures()])
         light = light + f32(32) * (light >= white) if white else light

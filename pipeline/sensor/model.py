@@ -18,7 +18,7 @@ from pipeline.sensor.noise import TEXTURE_POWER, estimate_noise
 
 EASING = 0.12  # of the way to a new estimate, in each frame
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 5), (5, 9), (9, 15)))
-DOUBT = 0.04  # in read noise: how far black may be off
+DOUBT = 0.04  # of clipped noise: how far black may be off once the clipping is undone
 _OTHER_GAIN = 1.5  # a variance that has changed by this factor is no error of measurement
 _UNCLIPPED = 0.8  # the share of clipped noise's variance that `unclip` leaves
 _SILENCE = Noise(0.0, 0.0)
@@ -139,7 +139,8 @@ def measure_sensor(
         black = estimate.level
     noise = noise or Noise(alpha, max(floor + alpha * black, alpha**2 / 2, step**2 / 12))  # none reads with less
     read_noise = noise.variance**0.5
-    doubt = DOUBT * read_noise + max(step - 2 * read_noise, 0)  # with less noise, nothing dithers the rounding away
+    doubt = max(step - 2 * read_noise, 0)  # with less noise, nothing dithers the rounding away
+    doubt += min(estimate.deviation, read_noise / frames**0.5) / 4 if estimate else 0
     return Sensor(np.full(len(channels), black), step, white, noise, doubt, _variances(noise), False, clipped, estimate)
 
 

@@ -43,4 +43,4 @@ def sight(blocks: np.ndarray, light: Light, sensor: Sensor) -> Sight:
     mean = grey.mean()
     sure = mean - sensor.doubt - PLAIN_SIGMAS * (variance.mean() / grey.size) ** 0.5
     signal = min(max(sure, 0) / sensor.variance_at(mean) ** 0.5, 1)
-    return Sight(float(is_plain.mean()), float((channels.max(axis=2) > 0.97 * sensor.white).mean()), float(signal))
+    return Sight(float(is_plain.mean()), float((channels.max(axis=2) > 0.9 * sensor.white).mean()), float(signal))

@@ -10,6 +10,7 @@ from pipeline.kernels.compiler import f32
 from pipeline.kernels.planes import TILE, Buffers
 from pipeline.sensor.light import Light
 from pipeline.sensor.readout import Exposed, Overlap
+from pipeline.temporal.carry import UNKNOWN
 from pipeline.temporal.change import SUDDEN
 from pipeline.temporal.mean import RunningMean
 from pipeline.temporal.merge import Future, merged
@@ -59,6 +60,10 @@ class Accumulator:
         first.predict(mono.light, mono.sensor, motion, told[0])
         own = track_color(color, second.light, motion, overlap, self._tuning, self._buffers[1])
         second.predict(color.light, color.sensor, own, told[1] * first.step / told[0])
+        # What is left for a camera that alone has lost most of its light is too faint to refute the past.
+        falls = [mean.step / own for mean, own in zip(self.means, told, strict=True)]
+        if min(falls) < self._tuning.covered_share * min(max(falls), 1):
+            self.means[falls.index(min(falls))].past.tiles[0] = UNKNOWN**2
         changed = [_changed(mean, self._tuning) for mean in self.means]
         counts = [
             cv2.countNonZero(own[2:-2, 2:-2]) if motion.common.any() else cv2.countNonZero(own) for own in changed

@@ -43,7 +43,10 @@ def carry(planes: np.ndarray, vectors: np.ndarray, size: tuple[int, int], moved:
 def carry_tiles(tiles: np.ndarray, vectors: np.ndarray, size: tuple[int, int], moved: np.ndarray) -> np.ndarray:
     """Their first plane is the variance, which is UNKNOWN for what comes from outside. The others are 0 there."""
     (rows, columns), blocks = halved_size(size, 2), cv2.resize(vectors, None, fx=2, fy=2, interpolation=0)
-    x, y = (cv2.scaleAdd(own, 1 / TILE, grid) for own, grid in zip(cv2.split(blocks)[::-1], _grid(blocks.shape)))
+    x, y = (
+        cv2.scaleAdd(own, 1 / TILE, grid)
+        for own, grid in zip(cv2.split(blocks)[::-1], _grid(blocks.shape), strict=True)
+    )
     inside = np.s_[: len(x), : x.shape[1]]
     cv2.remap(tiles[0, :rows, :columns], x, y, cv2.INTER_LINEAR, moved[0][inside], borderValue=UNKNOWN)
     for plane, target in zip(tiles[1:], moved[1:], strict=True):

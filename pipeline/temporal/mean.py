@@ -6,6 +6,7 @@ goes on from whichever of the two is left with less variance. So what passes doe
 
 from typing import Any
 
+import cv2
 import numpy as np
 
 from pipeline.kernels.access import load, load_tiles, store
@@ -52,17 +53,23 @@ class RunningMean:
         if vectors is not None:
             carry(self._state.planes, vectors, frame.size, self._spare.planes)
             carry_tiles(self._state.tiles, vectors, frame.size, self._spare.tiles)
+            if motion.local is not None:  # where blocks part or meet, their motion is least sure
+                parting = cv2.transform(cv2.morphologyEx(vectors, cv2.MORPH_GRADIENT, None), np.ones((1, 2)))
+                parting = np.square(np.minimum(parting * f32(2**frame.halvings / self._tuning.parting_px), 1))
+                self._spare.tiles[0, : 2 * len(parting), : 2 * parting.shape[1]] += cv2.resize(
+                    parting, None, fx=2, fy=2
+                )
         else:
             self._state, self._spare = self._spare, self._state
         self.past, self.step = self._spare, float(steps.mean())
         is_gradual = 1 / SUDDEN_STEP < self.step < SUDDEN_STEP
         for past, factors in ((self.past, steps), (self._background, steps if is_gradual else 1)):
             past.prediction.T[:] = np.broadcast_arrays(factors, sensor.black[frame.channels], 0.99 * sensor.white)
-        # A past from a brighter scene is worth more frames of this one. That of a flash must not outweigh them all.
-        if abs(self.step - 1) > 1e-3:
+        # A past from a brighter scene is worth more frames of this one. A flash's gains nothing.
+        if abs(self.step - 1) > 0.01:
             light = max(float(frame.planes[:, ::37, ::37].mean()) - sensor.mean_black, 0)
-            now, before = sensor.variance_at(np.array([light, light / self.step]))
-            self.past.tiles[0] *= f32(max(self.step**2 * before / now, 0.5))
+            now, before = sensor.variance_at(np.array([light, light / self.step])) + 1e-13
+            self.past.tiles[0] *= np.maximum(self.past.tiles[0].clip(max=1), f32(self.step**2 * before / now))
         self.change = detect_change(frame, self.past, sensor, self._tuning, self._buffers[0])
         self._background_change = (
             None

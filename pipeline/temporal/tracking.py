@@ -28,7 +28,8 @@ def track_mono(frame: Exposed, mean: Light, is_changing: bool, tuning: Tuning, b
     planes = now.planes[0], before.planes[0]
     vectors = block_vectors(common, planes[0].shape, now.halvings, size)
     local = best_vectors(*planes, _block_variance(mean, now), [vectors, block_flow(*planes)], tuning) - vectors
-    return Motion(size, common, local if local.any() else None, now.halvings)
+    # One or two blocks by themselves are chance.
+    return Motion(size, common, local if np.count_nonzero(local) > 4 else None, now.halvings)
 
 
 def track_color(

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from pipeline.kernels.planes import Buffers
 from pipeline.sensor.counts import NO_TABLE, Reading, light_table
-from pipeline.sensor.levels import color_levels
+from pipeline.sensor.levels import color_light
 from pipeline.sensor.light import as_words, read_light
 from pipeline.sensor.model import Sensor
 from pipeline.sensor.photometry import Photometry
@@ -15,7 +15,6 @@ from pipeline.sensor.scale import Scale
 seeds = st.integers(0, 2**16).map(np.random.default_rng)
 sides = st.integers(2, 4).map(lambda count: 16 * count)
 AXES = np.array([[1, 0, -1], [1, -2, 1]]) / np.sqrt([[2], [6]])
-ALIKE, UNLIKE = Photometry(scatter=0), Photometry(scatter=0.3)
 TOE = 0.003
 
 
@@ -32,9 +31,9 @@ def to_levels(light):
     return 255 * np.sqrt(light + TOE)
 
 
-def plain_scale(photometry=ALIKE, black=0.0):
+def plain_scale(response=(1 / 3,) * 3, black=0.0, gain=1.0):
     sensors = (Sensor(np.full(channels, black), 1 / 65535) for channels in (1, 3))
-    return Scale(*sensors, photometry, 1.0, TOE, np.ones(3))
+    return Scale(*sensors, Photometry(response=np.array(response)), gain, np.ones(3), 0.2, 1.0, TOE)
 
 
 def read_plainly(counts, halvings=0):
@@ -45,6 +44,5 @@ def read_plainly(counts, halvings=0):
     return read_light(counts, words, reading, halvings, Buffers())
 
 
-def levels_of(counts, scale, halvings):
-    light = read_plainly(counts, max(halvings, bool(counts.bayer)))
-    return color_levels(light, halvings, scale, Buffers())
+def light_of(counts, scale, halvings):
+    return color_light(read_plainly(counts, halvings), scale, Buffers())

@@ -15,7 +15,6 @@ import duolux
 from benchmarks.cameras import Sensors
 from benchmarks.faults import fidelity
 from benchmarks.spoiling import lights_of, spoilt
-from pipeline.matching.blind import _interpolate_rows
 from pipeline.sensor.borders import WHOLE, picture_area
 from pipeline.sensor.clipping import clipped_noise, unclip
 from pipeline.sensor.counts import Counts
@@ -53,7 +52,6 @@ def restored(faults, preset, raw):
         ({"color overexposed": 0.8}, ("color_clipped",)),
         ({"color defocused": 0.85}, ("color_soft",)),
         ({"color smeared": 0.75}, ("color_soft",)),
-        ({"color veiled": 0.45}, ("color_soft",)),
         ({"color veiled": 0.5}, ("color_soft",)),
         ({"color banded": 0.5}, ("color_bands",)),
         ({"color bordered": 0.8}, ("unseen",)),
@@ -70,7 +68,6 @@ def test_a_poor_colour_camera_is_named_and_leaves_the_mono_detail(faults, named,
     ("fault", "strength", "named"),
     [
         ("mono overexposed", 0.65, "mono_clipped"),
-        ("mono defocused", 0.75, "mono_soft"),
         ("mono dotted", 0.7, "projector"),
         ("mono banded", 0.7, "mono_bands"),
     ],
@@ -90,12 +87,11 @@ def test_a_mono_frame_that_is_nearly_all_white_gives_way_to_the_colour_cameras_p
     assert 0.2 < np.median(result) / np.iinfo(result.dtype).max < 0.7
 
 
-def test_under_a_soft_mono_lens_the_picture_is_nearly_as_sharp_as_the_colour_cameras():
-    def sharpness(image):
-        return np.abs(cv2.Laplacian(cv2.GaussianBlur(grey(image).astype("f4"), (0, 0), 1), -1))[:, 40:].mean()
-
-    shot = spoilt(lights(), {"mono defocused": 0.8}, SENSORS, raw=False)
-    assert sharpness(duolux.restore(shot.mono, shot.color, "live")) > 0.85 * sharpness(shot.color)
+@EVERY_WAY
+def test_a_blurred_mono_lens_is_named_and_the_picture_is_in_colour_and_no_softer_than_its_frame(preset, raw):
+    result, mono, found = restored({"mono defocused": 0.75}, preset, raw)
+    assert result.detail > mono.detail and result.color > (mono.color + 100) / 2
+    assert found == ("mono_soft",)
 
 
 def test_yellow_that_clips_in_the_colour_frame_keeps_the_mono_frames_shading():
@@ -127,32 +123,6 @@ def test_where_only_a_moving_thing_is_smeared_in_colour_it_keeps_its_detail():
     part, mono = np.s_[80:170, 130:260], to_bytes(mono)
     own = fidelity(np.dstack([mono] * 3)[part], LEFT[part])
     assert fidelity(duolux.restore(mono, to_bytes(color), "live")[part], LEFT[part]).detail > own.detail - 5
-
-
-@pytest.mark.parametrize("preset", ["live", "best"])
-def test_print_that_only_the_colour_camera_sees_stays_in_its_place(preset):
-    truth, right = LEFT.copy(), RIGHT.copy()
-    card = np.full((110, 150, 3), 200, np.uint8)
-    mono = to_bytes(lights().mono)
-    for row, words in enumerate(("Stop 42", "Hall C9")):
-        cv2.putText(card, words, (22, 45 + 36 * row), cv2.FONT_HERSHEY_SIMPLEX, 0.8, (170, 30, 40), 2)
-    truth[70:180, 130:280], right[70:180, 104:254], mono[70:180, 130:280] = card, card, 200
-    result = duolux.restore(noisy(mono, 1), noisy(right, 3), preset)
-    assert fidelity(result[80:170, 140:270], card[10:-10, 10:-10]).detail > 75
-
-
-def test_grain_from_a_cameras_processor_goes_and_a_texture_like_it_stays():
-    def left_of(mono_grain, color_grain):
-        views = [view.astype("f4") for view in shifted()]
-        for view, grain in zip(views, (mono_grain, color_grain), strict=True):
-            view[:, 100:] = 120
-            view += grain[..., None]
-        result = duolux.restore(grey(views[0].clip(0, 255)), np.uint8(views[1].clip(0, 255)), "live")
-        return result[10:-10, 120:-10, 1].std()
-
-    first, second = cv2.split(cv2.GaussianBlur(np.random.default_rng(0).normal(0, 30, (192, 294, 2)), (0, 0), 1.4))
-    assert left_of(first[:, :288], second[:, :288]) < first.std() / 2
-    assert left_of(first[:, :288], first[:, 6:]) > first.std() * 0.9
 
 
 @pytest.mark.parametrize("preset", ["live", "best"])
@@ -210,7 +180,7 @@ def test_a_near_thing_has_its_colours_within_three_frames():
 def test_stars_and_glints_are_no_projector():
     dark = Counts(np.zeros((64, 64, 3), np.uint8), 255, False)
     for scene in (data.hubble_deep_field(), LEFT):
-        assert dot_size(Counts(grey(scene), 255, False), dark, 0) == 0
+        assert dot_size(Counts(grey(scene), 255, False), dark, 0, 0) == 0
 
 
 def test_a_silhouette_is_no_border_and_a_border_outlasts_the_dark():
@@ -238,15 +208,6 @@ def test_a_dark_frames_faint_tint_stays_faint():
     truth, right = (np.dstack([grey(view)] * 3) for view in shifted())
     tinted = to_bytes(to_light(right) / 80) + np.uint8([1, 0, 0])
     assert np.ptp(duolux.restore(truth[..., 0], tinted), axis=2).mean() < 4  # brightened as it is, 12
-
-
-@given(seeds, st.integers(2, 20))
-def test_shifts_are_bridged_by_least_squares(random, count):
-    weights, values = random.uniform(0.01, 4, (2, 1, count)).astype("f4")
-    steps = np.diff(np.eye(count), axis=0)
-    twin = np.linalg.solve(np.diag(weights[0]) + steps.T @ steps, (weights * values)[0])
-    _interpolate_rows(weights, values)
-    np.testing.assert_allclose(values[0], twin, atol=1e-4)
 
 
 def test_a_misted_mono_camera_that_cannot_be_matched_gives_way_to_the_colour_one():

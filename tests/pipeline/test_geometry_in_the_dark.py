@@ -21,6 +21,7 @@ def test_a_rig_that_nobody_touches_keeps_its_geometry(shared_data, scene, white,
     views = next(scenes(shared_data / "middlebury", np.s_[scene:]))
     shots = [shot for _, shot in film(tripod, views, SENSORS[sensors], white, 100)]
     restorer = duolux.Restorer("live", **shots[0].options)
+    restorer.is_repeatable = True
     for shot in shots:
         restorer.restore(shot.mono, shot.color)
         assert restorer.estimates.direction in ("left", "right")
@@ -33,6 +34,7 @@ def test_a_first_frame_of_a_slanted_wall_does_not_decide_the_axis_for_good(share
     views = next(scenes(shared_data / "middlebury", np.s_[16:]))
     shots = [shot for _, shot in film(tripod, views, SENSORS["usual"], white, 40)]
     restorer = duolux.Restorer("live", **shots[0].options)
+    restorer.is_repeatable = True
     for shot in shots:
         restorer.restore(shot.mono, shot.color)
     assert restorer.estimates.direction in ("left", "right")

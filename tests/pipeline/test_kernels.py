@@ -13,7 +13,6 @@ from numba import njit
 from scipy import fft, ndimage
 
 from pipeline.kernels import access, lanes, patches, planes
-from pipeline.kernels.planes import Buffers
 from tests.pipeline.planes import levels, seeds, sides
 
 
@@ -24,7 +23,7 @@ def patch_operations(source, results):
     access.store_patch(patches.inverse(patches.forward(patch)), results, 1, 0, 0)
     access.store_patch(patches.mean_3x3(patch), results, 2, 0, 0)
     access.store_patch(lanes.lesser(abs(patch - 100), 50) * 2 / lanes.root(patch + 1), results, 3, 0, 0)
-    access.store_patch(access.load_doubled(source, 1, 2), results, 4, 0, 0)
+    access.store_patch(lanes.rough_log(patch + 1), results, 4, 0, 0)
     return lanes.total(patch), lanes.least(patch)
 
 
@@ -34,7 +33,10 @@ def test_a_patch_computes_like_an_array(random):
     patch = source[1:9, 2:10]
     assert patch_operations(source, results) == pytest.approx((patch.sum(), patch.min()), rel=1e-5)
     twins = fft.dctn(patch, norm="ortho").T, patch, ndimage.uniform_filter(patch, 3, mode="nearest")
-    more = np.minimum(abs(patch - 100), 50) * 2 / np.sqrt(patch + 1), np.kron(patch[:4, :4], np.ones((2, 2)))
+    more = (
+        np.minimum(abs(patch - 100), 50) * 2 / np.sqrt(patch + 1),
+        np.interp(patch + 1, 2 ** np.arange(10), range(10)),
+    )
     np.testing.assert_allclose(results, [*twins, *more], atol=2e-3)
 
 
@@ -51,24 +53,22 @@ def test_a_near_load_repeats_the_edge(random, width, y, x):
 
 
 @given(seeds, sides, sides)
-def test_halving_and_blurring(random, height, width):
+def test_halving(random, height, width):
     plane = levels(random, 2 * height, 2 * width)
-    plain, soft = (planes.pyramid(plane, 1, Buffers(), "", soft=level)[1] for level in (0, 1))
+    plain, soft = (planes.halve(plane, np.empty((height, width), "f4"), soft=soft) for soft in (False, True))
     np.testing.assert_allclose(plain, plane.reshape(height, 2, width, 2).mean(axis=(1, 3)), atol=1e-3)
     taps = np.outer(*[[1, 3, 3, 1]] * 2) / 64
     np.testing.assert_allclose(soft, ndimage.correlate(plane, taps, mode="nearest", origin=-1)[::2, ::2], atol=1e-3)
-    blurred = planes.blur(plane, np.empty_like(plane))
-    np.testing.assert_allclose(blurred, ndimage.uniform_filter(plane, 3, mode="nearest"), atol=1e-3)
 
 
 def test_callers_in_many_threads_each_get_all_their_rows():
-    def blurs_right(seed):
-        plane = levels(np.random.default_rng(seed), 32 + seed, 64)
-        twin = ndimage.uniform_filter(plane, 3, mode="nearest")
-        return all(np.allclose(planes.blur(plane, np.zeros_like(plane)), twin, atol=1e-3) for _ in range(20))
+    def halves_right(seed):
+        plane = levels(np.random.default_rng(seed), 64 + 2 * seed, 64)
+        twin = plane.reshape(-1, 2, 32, 2).mean(axis=(1, 3))
+        return all(np.allclose(planes.halve(plane, np.zeros_like(twin)), twin, atol=1e-3) for _ in range(20))
 
     with ThreadPoolExecutor(6) as pool:
-        assert all(pool.map(blurs_right, range(60)))
+        assert all(pool.map(halves_right, range(60)))
 
 
 def python(code, **variables):
@@ -82,6 +82,6 @@ def python(code, **variables):
 def test_numba_num_threads_sets_the_number_of_threads(threads):
     code = """
 import threading, numpy as np
-from pipeline.kernels.planes import blur
-print(blur(np.full((999, 64), 9, "f4"), np.zeros((999, 64), "f4")).round().min(), threading.active_count())"""
+from pipeline.kernels.planes import halve
+print(halve(np.full((998, 64), 9, "f4"), np.zeros((499, 32), "f4")).round().min(), threading.active_count())"""
     assert python(code, NUMBA_NUM_THREADS=str(threads)) == f"9.0 {threads}"

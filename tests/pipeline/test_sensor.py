@@ -1,7 +1,5 @@
 """From counts to levels, and back to a picture."""
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 import pytest
@@ -11,66 +9,51 @@ from scipy import ndimage
 
 from pipeline.kernels.planes import Buffers
 from pipeline.options import BAYER_ORDERS
-from pipeline.rendering.compose import Look, compose
+from pipeline.paper.demosaic import demosaic
+from pipeline.rendering.compose import Look, render, render_light
 from pipeline.rendering.tone import Tone
 from pipeline.sensor.columns import Columns
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.interpolation import hidden_order
 from pipeline.sensor.levels import mono_levels
 from pipeline.sensor.model import measure_sensor
-from pipeline.sensor.photometry import Photometry
 from pipeline.sensor.readout import Known, Readout
 from pipeline.sensor.rows import stripes
-from tests.pipeline.planes import AXES, levels_of, plain_scale, read_plainly, seeds, to_levels
+from tests.pipeline.planes import AXES, light_of, plain_scale, read_plainly, seeds, to_levels
 from tests.scenes import mosaic, motorcycle, psnr, to_light
 
 orders = st.sampled_from(BAYER_ORDERS)
 
 
-def assert_levels(found, light, response, atol):
-    luma, *chroma = found.planes()
-    np.testing.assert_allclose(luma, to_levels(light @ response), atol=atol)
-    np.testing.assert_allclose(np.dstack(chroma), to_levels(light) @ AXES.T, atol=atol)
-
-
 @given(seeds, st.integers(1, 40), st.integers(1, 40))
 def test_encoded_frames_become_levels(random, height, width):
     image, response = random.integers(0, 240, (height, width, 3), np.uint8), random.dirichlet([2, 2, 2])
-    scale = plain_scale(Photometry(gain=2, response=response))
-    assert_levels(levels_of(Counts(image, 255, False), scale, 0), 2 * to_light(image), response, 0.01)
-    light = read_plainly(Counts(image[..., 0].copy(), 255, False))
-    mono = mono_levels(light, scale, np.empty_like(light.planes[0]))
+    color = light_of(Counts(image, 255, False), scale := plain_scale(response, gain=2), 0)
+    np.testing.assert_allclose(color.rgb(), 2 * to_light(image), atol=1e-5)
+    np.testing.assert_allclose(color.luma(), to_levels(2 * to_light(image) @ response), atol=0.01)
+    mono = mono_levels(read_plainly(Counts(image[..., 0].copy(), 255, False)), scale, Buffers()).values
     np.testing.assert_allclose(mono[:height, :width], to_levels(to_light(image[..., 0])), atol=0.01)
 
 
 @given(seeds, orders, st.integers(2, 30), st.integers(2, 30))
 def test_each_cell_of_a_mosaic_gets_its_colours_through_one_filter(random, order, rows, columns):
     counts, scale = random.integers(20000, 30000, (2 * rows, 2 * columns), np.uint16), plain_scale(black=0.1)
-    scale = replace(scale, color=replace(scale.color, variances=scale.color.variances + 1))  # too noisy to show fringes
     masks = np.dstack([mosaic(np.tile(channel, (*counts.shape, 1)), order) for channel in np.eye(3)])
     samples = np.pad(masks * (counts / 65535 - 0.1)[..., None] * (4, 2, 4), ((2, 2), (2, 2), (0, 0)))
     samples[:2], samples[-2:] = samples[2:4], samples[-4:-2]
     samples[:, :2], samples[:, -2:] = samples[:, 2:4], samples[:, -4:-2]
     twin = ndimage.correlate(samples, np.outer(*[[1, 3, 3, 1]] * 2)[..., None] / 64, origin=(-1, -1, 0))[2:-2:2, 2:-2:2]
-    assert_levels(levels_of(Counts(counts, 65535, True, order), scale, 1), twin, np.full(3, 1 / 3), 0.02)
+    np.testing.assert_allclose(light_of(Counts(counts, 65535, True, order), scale, 1).rgb(), twin, atol=1e-5)
 
 
-@pytest.mark.parametrize("order", BAYER_ORDERS)
-@pytest.mark.parametrize("turns", [0, 1])
-def test_the_cells_of_a_clean_mosaic_have_no_fringes_at_grey_lines(order, turns):
-    lines = np.rot90(np.tile(np.where(np.arange(64) % 7 < 3, 40000, 8000).astype("u2"), (64, 1)), turns).copy()
-    _, u, v = levels_of(Counts(lines, 65535, True, order), plain_scale(), 1).planes()
-    assert np.hypot(u, v)[2:-2, 2:-2].max() < 3  # a plain filter leaves 40
-
-
-@given(orders, st.integers(0, 3))
+@given(orders, st.integers(1, 3))
 def test_a_mosaic_of_a_ramp_stays_in_place_at_any_size(order, halvings):
     y, x = np.indices((96, 128))
     light, side = np.dstack([0.1 + x / 400, 0.2 + y / 400, 0.5 - (x + y) / 900]), 2**halvings
     counts = Counts(np.rint(mosaic(light, order) * 65535).astype("u2"), 65535, True, order)
-    found = np.dstack(levels_of(counts, plain_scale(), halvings).planes()[1:])
-    twin = to_levels(light.reshape(96 // side, side, -1, side, 3).mean(axis=(1, 3))) @ AXES.T
-    np.testing.assert_allclose(found[3:-3, 3:-3], twin[3:-3, 3:-3], atol=0.1)
+    found = light_of(counts, plain_scale(), halvings).rgb()
+    twin = light.reshape(96 // side, side, -1, side, 3).mean(axis=(1, 3))
+    np.testing.assert_allclose(found[3:-3, 3:-3], twin[3:-3, 3:-3], atol=1e-4)
 
 
 @pytest.mark.parametrize("order", BAYER_ORDERS)
@@ -79,29 +62,43 @@ def test_a_bilinear_mosaic_is_recognised_and_demosaiced_better(order):
     bilinear = cv2.cvtColor(mosaic(truth, order), getattr(cv2, f"COLOR_Bayer{order}2RGB"))
     assert hidden_order(bilinear) == order
     assert hidden_order(truth) is hidden_order(cv2.resize(truth, None, fx=2, fy=2)) is None
-    luma, u, v = levels_of(Counts(mosaic(truth, order), 255, False, order), plain_scale(), 0).planes()
-    look = Look(plain_scale(), np.eye(3), Tone(1, 0.5, 1))
-    assert (
-        psnr(compose(luma, np.stack([0 * u, u, v]), look, size=luma.shape, top=255), truth) > psnr(bilinear, truth) + 4
-    )
+    sites = read_plainly(Counts(mosaic(truth, order), 255, False, order), 1).planes
+    demosaic(sites, order.index("R"), rgb := np.empty((3, 256, 368), "f4"))
+    found = render_light(rgb, Look(plain_scale(), np.eye(3), Tone(1, 0.5, 1)), truth.shape[:2], 255)
+    assert psnr(found, truth) > psnr(bilinear, truth) + 4
 
 
 @given(seeds, st.integers(1, 32), st.sampled_from([255, 4095, 65535]))
-def test_composing_recovers_the_colour_from_its_chroma_and_luma(random, width, top):
+def test_rendering_recovers_the_colour_from_its_chroma_and_luma(random, width, top):
     truth, response = random.integers(0, 256, (5, 32, 3)), random.dirichlet([9, 9, 9])
     luma, gap = to_levels(to_light(truth) @ response), random.uniform(-9, 9, (5, 32))
     colors = np.array([gap, *np.moveaxis(to_levels(to_light(truth)) @ AXES.T, 2, 0)], "f4")
-    look = Look(plain_scale(Photometry(response=response)), np.eye(3), Tone(1, 0.5, 1))
-    rgb = compose((luma - gap).astype("f4"), colors, look, size=(5, width), top=top)
+    look = Look(plain_scale(response), np.eye(3), Tone(1, 0.5, 1))
+    rgb = render((luma - gap).astype("f4"), np.concatenate([colors, 0 * colors]), 0, look, (5, width), top)
     assert np.abs(rgb * (255 / top) - truth[:, :width]).max() < 0.2
+
+
+@given(seeds, st.integers(1, 4))
+def test_coarse_lines_are_enlarged_and_take_the_mono_detail(random, level):
+    lines, mono = (
+        random.uniform(-1, 1, (6, 32, 32)).astype("f4"),
+        random.uniform(90, 160, (32 << level,) * 2).astype("f4"),
+    )
+    lines = ndimage.gaussian_filter(lines, (0, 1, 1))
+    lines *= np.float32([9, 9, 9, 0.1, 0.1, 0.1])[:, None, None]
+    look, enlarged = (
+        Look(plain_scale(), np.eye(3), Tone(1, 0.5, 1)),
+        np.stack([cv2.resize(own, mono.shape) for own in lines]),
+    )
+    found, twin = (render(mono, *own, look, mono.shape, 255).astype(int) for own in ((lines, level), (enlarged, 0)))
+    assert np.abs(found - twin).max() <= 1 + 3 * (level > 2)
 
 
 @given(seeds, st.floats(1, 60))
 def test_brightening_keeps_hue_and_saturation(random, exposure):
     light = random.uniform(0.003, 0.4, (4, 32, 3))
-    colors = np.array([np.zeros((4, 32)), *np.moveaxis(to_levels(light) @ AXES.T, 2, 0)], "f4")
     look = Look(plain_scale(), np.eye(3), Tone(exposure, 0.15, 1), encoded=False)
-    rgb = compose(to_levels(light.mean(axis=2)).astype("f4"), colors, look, size=(4, 32), top=65535) / 65535
+    rgb = render_light(np.moveaxis(light, 2, 0).astype("f4", order="C"), look, (4, 32), 65535) / 65535
     np.testing.assert_allclose(
         rgb / rgb.sum(axis=2, keepdims=True), light / light.sum(axis=2, keepdims=True), atol=2e-3
     )
@@ -156,7 +153,7 @@ def test_hot_pixels_go_and_stars_stay(bayer):
 
     def height(electrons):
         counts = exposed(electrons + 4, 2)._replace(bayer=bayer)
-        planes = Readout(counts, Known(240 / 4095, None)).read(counts, bool(bayer), Buffers()).planes
+        planes = Readout(counts, Known(240 / 4095, None)).expose(counts, int(bool(bayer)), Buffers()).light.planes
         light = planes[0] if bayer is None else planes.reshape(2, 2, *planes.shape[1:]).transpose(2, 0, 3, 1)
         return ((light.reshape(-1, planes.shape[2] << bool(bayer))[:200, :300][spots] * 4095 - 240) / 8 - 4).mean()
 

@@ -143,6 +143,7 @@ def test_two_restorers_do_not_take_turns():
 
 def test_a_turned_camera_is_found_again_while_the_frames_go_on():
     (truth, right), restorer = motorcycle(), duolux.Restorer()
+    restorer.is_repeatable = True
     turned = cv2.warpAffine(right, cv2.getRotationMatrix2D((184, 124), 9, 1.1), (368, 248))
     for color in [right] * 3 + [turned] * 40:
         result = restorer.restore(grey(truth), color)

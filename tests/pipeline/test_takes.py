@@ -2,8 +2,9 @@
 
 import gc
 import weakref
+from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from unittest.mock import Mock
 
 import cv2
 import numpy as np
@@ -13,8 +14,10 @@ import duolux
 from benchmarks.cameras import SENSORS, scenes
 from benchmarks.judging import toned
 from benchmarks.stories import film, signal
+from pipeline.geometry.registration import match
 from pipeline.kernels.pool import SharedKernel
 from pipeline.kernels.sharing import plan
+from pipeline.tuning import TUNINGS
 from tests.scenes import LUMINANCE, mosaic, motorcycle, psnr, save, to_bytes, to_light
 
 BLACK, BALANCE, PER_ELECTRON = 0.1, (2.0, 1.0, 1.5), 1 / 1000
@@ -43,6 +46,7 @@ def score(result, truth=LEFT, part=np.s_[:, :]):
 
 def stream(shots, preset="live", **options):
     restorer = duolux.Restorer(preset, **TOLD | options)
+    restorer.is_repeatable = True
     return [restorer.restore(*pair) for pair in shots]
 
 
@@ -63,7 +67,7 @@ def test_at_half_an_electron_chance_motion_costs_a_still_scene_none_of_its_past(
     rows = np.random.default_rng(0).normal(0, 0.3, (40, 2, len(LEFT), 1))
     for index, patterns in enumerate(rows):
         restorer.restore(*shot(0.5, index, patterns=patterns))
-    assert min(light.usual_frames for light in restorer._stream.upkeep.gathered.lights) > 30
+    assert min(light.usual_frames for light in restorer._stream.views.lights) > 30
 
 
 def test_in_the_dark_the_ground_that_a_thing_has_left_is_not_speckled_with_colour():
@@ -121,21 +125,19 @@ def test_in_the_dark_what_a_pan_brings_into_view_is_neither_tinted_nor_speckled(
     assert np.mean(np.abs(np.diff(edge.mean(axis=3), axis=1)) > 60) < 0.01
 
 
-def test_a_still_picture_is_repeated_only_while_a_new_one_would_look_the_same(monkeypatch):
-    lit = LEFT.copy()
-    lit[100:103, 150:153] += 0.4  # too small for a new match
-    shots = [shot(250 * 0.995 ** max(index - 50, 0), index, lit if index == 45 else LEFT) for index in range(70)]
-    restorer, held = duolux.Restorer(**TOLD, tone="srgb"), []
-    for pair in shots:
-        result = restorer.restore(*pair)
-        held.append(result / 257)
-        result[:] = 0  # it is the caller's
-    monkeypatch.setattr("pipeline.rendering.holding.UNSEEN_CHANGE", 0)
-    errors = np.array(held) - np.array(stream(shots, tone="srgb")) / 257
-    assert sum(np.array_equal(*both) for both in pairwise(held)) > 8
-    assert errors.std(axis=(1, 2, 3)).max() < 0.6
-    assert np.abs(errors.mean(axis=(1, 2, 3))).max() < 0.5
-    assert (held[45] - held[44])[101, 151].min() > 20
+@pytest.mark.parametrize("step", [0, 1, 3])
+def test_in_a_steady_scene_colours_and_their_confidence_serve_again_at_no_visible_cost(monkeypatch, step):
+    views = [[np.roll(view, -step * index, 0)[:128] for view in (LEFT, RIGHT)] for index in range(40)]
+    shots, runs = [shot(100, index, *both) for index, both in enumerate(views)], []
+    for share in (TUNINGS["live"].reuse_share, 0):
+        monkeypatch.setitem(TUNINGS, "live", replace(TUNINGS["live"], reuse_share=share))
+        monkeypatch.setattr("pipeline.stream.match", matching := Mock(wraps=match))
+        restorer = duolux.Restorer(**TOLD)
+        result = [restorer.restore(*pair) for pair in shots][-1]
+        runs.append((score(result, views[-1][0]), restorer.confidence(), matching.call_count))
+    (reused, confidence, matches), (fresh, wanted, _) = runs
+    assert matches < 32 and reused > fresh - 0.4
+    assert np.abs(confidence - wanted).mean() < 0.05
 
 
 def test_memory_limits_the_past_by_the_frames_own_times():
@@ -227,7 +229,7 @@ def test_a_fixed_pattern_in_either_sensor_goes_without_a_calibration(fault, side
     )
     shots = [shot(4, index, patterns=patterns) for index in range(64)]
     clean, faulty = clean_take(), stream(shots)[-1]
-    monkeypatch.setattr("pipeline.sensor.readout.Readout.observe", lambda *_: None)
+    monkeypatch.setattr("pipeline.sensor.columns.Columns.observe", lambda *_: None)
     monkeypatch.setattr("pipeline.sensor.levels._LONG_MEAN", np.inf)
     untreated = stream(shots)[-1]
     left, whole = (np.square(shown(result).astype(float) - shown(clean)).mean() for result in (faulty, untreated))
@@ -288,7 +290,7 @@ def test_a_reset_frees_the_streams_memory_at_once():
     restorer = duolux.Restorer("live", **TOLD)
     for index in range(3):
         restorer.restore(*shot(30, index))
-    parts = [weakref.ref(part) for part in (restorer._stream, restorer._stream.upkeep)]
+    parts = [weakref.ref(part) for part in (restorer._stream, restorer._stream.rig)]
     gc.disable()
     try:
         restorer.reset()

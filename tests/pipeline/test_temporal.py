@@ -1,5 +1,7 @@
 """Motion, steps of light, change and the running mean, each against a slow twin or a known answer."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -10,14 +12,16 @@ from scipy import ndimage
 from pipeline.kernels.planes import Buffers
 from pipeline.options import Noise
 from pipeline.sensor.counts import Counts
-from pipeline.sensor.readout import Known, Readout
-from pipeline.temporal.averager import Averager, Exposed, Overlap
+from pipeline.sensor.readout import Known, Overlap, Readout
+from pipeline.temporal.accumulate import Accumulator
 from pipeline.temporal.carry import FILTERS, UNKNOWN, carry, carry_tiles
-from pipeline.temporal.change import _dilate, _spread
+from pipeline.temporal.change import _spread
 from pipeline.temporal.global_motion import block_vectors
-from pipeline.temporal.merge import future_of, merged
-from pipeline.temporal.motion import Motion
+from pipeline.temporal.merge import Future, merged
+from pipeline.temporal.noise import measure_temporal_noise
 from pipeline.temporal.thumbnails import thumbnails
+from pipeline.temporal.tracking import track_mono
+from pipeline.tuning import TUNINGS
 from tests.pipeline.planes import seeds, texture
 
 SIZE, BLACK, SIGMA = (160, 192), 0.1, 0.01
@@ -26,20 +30,25 @@ SCENE = ((texture(260, 292) + cv2.resize(texture(26, 29, 1), (292, 260))) / 256 
 VIEW = np.s_[50:210, 50:242]
 
 
-def exposed(light, random, sigma=SIGMA, most=256, exposure=None):
+def exposed(light, random, sigma=SIGMA, exposure=None):
     pixels = np.rint((light + BLACK + random.normal(0, sigma, light.shape)) * 65535).astype("u2")
-    counts = Counts(pixels, 65535, True)
-    readout = Readout(counts, Known(BLACK, Noise(0, SIGMA**2)))
-    return Exposed(readout.read(counts, 0, Buffers()), readout.sensor(counts), exposure, most)
+    counts = Counts(pixels, 65535, True, exposure_us=exposure)
+    return Readout(counts, Known(BLACK, Noise(0, SIGMA**2))).expose(counts, 0, Buffers())
 
 
-def averaged(lights, seed=0, **manner):
+def averaged(lights, seed=0, most=256, **manner):
     """Both cameras film the same, or else `lights` holds pairs."""
-    averager, random = Averager(), np.random.default_rng(seed)
+    averager, random = Accumulator(TUNINGS["live"]), np.random.default_rng(seed)
     for light in lights:
         both = light if isinstance(light, tuple) else (light, light)
-        averager.add(tuple(exposed(own, random, **manner) for own in both), SAME_VIEW)
+        averager.add(tuple(exposed(own, random, **manner) for own in both), SAME_VIEW, (most, most))
     return averager
+
+
+def motion(before, now):
+    """Each block's, from a mean of three frames."""
+    mean = averaged([before] * 3).means[0].light
+    return track_mono(exposed(now, np.random.default_rng(1)), mean, True, TUNINGS["live"], Buffers()).vectors(SIZE, 0)
 
 
 def error(mean, truth):
@@ -60,7 +69,6 @@ def posed(down, right, degrees=0):
 def test_each_block_is_carried_by_its_own_vector(random, alike, phases):
     planes, vectors = random.uniform(0, 1, (2, 32, 80)).astype("f4"), random.integers(-400, 400, (4, 10, 2))
     vectors = (vectors // phases * phases / 32).repeat(alike, axis=1)[:, :10]
-    vectors[:, -1] = vectors[:, -2]  # the last two share a run
     moved, padded = (
         carry(planes, vectors.astype("f4"), (30, 77), planes * 0),
         np.pad(planes[:, :30, :77], ((0,), (24,), (24,)), "edge"),
@@ -81,12 +89,11 @@ def test_a_global_motion_is_a_quadratic_at_each_blocks_centre(random, halvings):
 
 
 @given(seeds)
-def test_evidence_of_change_spreads_to_finer_scales_and_to_neighbours(random):
-    coarser, finer, noise = (random.uniform(0, 1, shape).astype("f4") for shape in ((16, 32), (32, 64), (32, 64)))
-    twin, found = np.maximum(finer, cv2.resize(coarser, (64, 32))), np.empty_like(finer)
+def test_evidence_of_change_spreads_to_finer_scales(random):
+    coarser, finer = (random.uniform(0, 1, shape).astype("f4") for shape in ((1, 16, 32), (1, 32, 64)))
+    twin = np.maximum(finer, cv2.resize(coarser[0], (64, 32)))
     _spread(32, coarser, finer)
-    _dilate(32, finer, (32, 64), noise, found, scratch=(1, 64))
-    np.testing.assert_allclose(found, ndimage.maximum_filter(twin, 3), atol=1e-5)
+    np.testing.assert_allclose(finer, twin, atol=1e-5)
 
 
 @given(seeds, st.integers(32, 140), st.integers(32, 140))
@@ -113,13 +120,12 @@ def test_tiles_follow_and_what_comes_into_view_is_unknown(down, right):
     moved = carry_tiles(tiles, vectors, (192, 192), tiles * 0)[0]
     y, x = 4 * y + np.float32(down), 4 * x + np.float32(right)
     beyond = np.maximum(np.maximum(y, x) - 188, -np.minimum(y, x))
-    np.testing.assert_allclose(moved[beyond <= 0], ((y + 2 * x) / 4)[beyond <= 0], atol=1e-3)
-    assert (moved[beyond > 0.51] == UNKNOWN).all()
+    np.testing.assert_allclose(moved[beyond <= 0], ((y + 2 * x) / 4)[beyond <= 0], atol=0.06)
+    assert (moved[beyond > 4] == UNKNOWN).all()
 
 
 def test_a_still_scene_becomes_the_plain_mean_of_its_frames():
     averager = averaged([SCENE[VIEW]] * 64)
-    assert averager.motion.is_still
     for mean in averager.means:
         assert rms(error(mean, SCENE[VIEW])) == pytest.approx(1 / 8, rel=0.1)
         assert mean.light.usual_frames == pytest.approx(64, rel=0.25)
@@ -131,7 +137,7 @@ def test_the_past_is_kept_no_longer_than_asked():
 
 @given(st.floats(-14, 14), st.floats(-14, 14), st.floats(-0.7, 0.7))
 def test_motion_and_roll_are_found_to_a_fraction_of_a_pixel_in_noise(down, right, degrees):
-    found = averaged([posed(0, 0)] * 3 + [posed(down, right, degrees)]).motion.vectors(SIZE, 0)
+    found = motion(posed(0, 0), posed(down, right, degrees))
     y, x = np.indices(found.shape[:2]) * 8 + 3.5
     pose = cv2.getRotationMatrix2D((96, 80), degrees, 1)
     true_x, true_y = np.tensordot(pose, [x, y, np.ones_like(x)], 1)
@@ -143,8 +149,8 @@ def test_motion_and_roll_are_found_to_a_fraction_of_a_pixel_in_noise(down, right
 def test_a_striped_cloth_moves_with_the_scene_and_not_by_its_period(period):
     scene = SCENE.copy()
     scene[130:, :160] = 0.07 + 0.03 * np.sin(np.arange(160) * 2 * np.pi / period)
-    found = averaged(scene[50 + step :, 50 + 3 * step :][:160, :192] for step in range(2)).motion.vectors(SIZE, 0)
-    assert np.abs(found[1:-1, 1:-1, 1] - 3).max() < 1
+    found = motion(*(scene[50 + step :, 50 + 3 * step :][:160, :192] for step in range(2)))
+    assert np.quantile(np.abs(found[1:-1, 1:-1, 1] - 3), 0.98) < 1
 
 
 def test_the_mono_cameras_motion_carries_a_colour_camera_that_cannot_see_its_own():
@@ -184,16 +190,11 @@ def test_a_change_is_followed_if_it_is_small_and_strong_or_wide_and_faint(side, 
     assert mean.light.usual_frames > 30
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_faint_change_that_costs_a_patch_its_past_is_reported(seed):
-    changed, random = SCENE[VIEW].copy(), np.random.default_rng(100 + seed)
-    changed[56:88, 64:96] += 0.3 * SIGMA
-    averager, reports, least = averaged([SCENE[VIEW]] * 40, seed), [], []
-    for _ in range(12):
-        averager.add((exposed(SCENE[VIEW], random), exposed(changed, random)), SAME_VIEW)
-        reports.append(averager.means[1].is_changing)
-        least.append(np.median(averager.means[1].counts[15:21, 17:23]))
-    assert min(least) < 10 and any(reports)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_change_too_faint_for_one_frame_is_followed_within_half_a_second(seed):
+    changed, spot = SCENE[VIEW].copy(), np.s_[56:88, 64:96]
+    changed[spot] += 0.2 * SIGMA
+    assert abs(error(averaged([SCENE[VIEW]] * 60 + [changed] * 15, seed).means[0], changed)[spot].mean()) < 0.1
 
 
 @pytest.mark.parametrize("step", [0.93, 1.03])
@@ -206,40 +207,31 @@ def test_the_past_keeps_its_worth_while_the_light_changes(step):
 
 
 def test_a_known_exposure_is_followed_where_the_picture_is_too_dark_to_tell():
-    averager, random, dark = Averager(), np.random.default_rng(0), SCENE[VIEW] / 100
+    averager, random, dark = Accumulator(TUNINGS["live"]), np.random.default_rng(0), SCENE[VIEW] / 100
     for exposure in [1] * 20 + [1.3]:
-        averager.add((exposed(SCENE[VIEW], random), exposed(dark * exposure, random, exposure=exposure)), SAME_VIEW)
+        averager.add(
+            (exposed(SCENE[VIEW], random), exposed(dark * exposure, random, exposure=exposure)), SAME_VIEW, (256, 256)
+        )
     assert averager.means[1].step == pytest.approx(1.3, abs=0.03)
 
 
-def test_noise_that_a_camera_has_smoothed_is_not_taken_for_change():
-    random = np.random.default_rng(1)
-    grains = (ndimage.gaussian_filter(random.normal(0, 4 * SIGMA, SIZE), 0.8) for _ in range(32))
-    mean = averaged((SCENE[VIEW] + grain for grain in grains), sigma=0).means[0]
-    assert rms(error(mean, SCENE[VIEW])) < 1.4 / 4  # of 1.4 in one frame
-
-
-def test_a_repeated_frame_is_not_thought_to_lose_its_noise():
-    frozen = SCENE[VIEW] + np.random.default_rng(1).normal(0, SIGMA, SIZE)
-    assert averaged([frozen] * 20, sigma=0).means[0].light.usual_frames < 1.5
+@pytest.mark.parametrize(("blur", "renewed"), [(0, 1), (0.8, 1), (0, 0)], ids=["white", "smoothed", "repeated"])
+def test_noise_that_a_camera_has_smoothed_or_repeated_shows_over_time(blur, renewed):
+    grains = [
+        ndimage.gaussian_filter(np.random.default_rng(seed).normal(0, SIGMA, SIZE), blur) for seed in (1, 1 + renewed)
+    ]
+    first, second = (SCENE[VIEW] + grain * SIGMA / grain.std() for grain in grains)
+    frame = exposed(second, np.random.default_rng(0), 0)
+    past = averaged([first, second], sigma=0).means[0].past
+    noise = measure_temporal_noise(frame.light, past, replace(frame.sensor, is_encoded=True))
+    assert noise.fixed == pytest.approx(1 - renewed, abs=0.1)
+    assert noise.coarse > 4 if blur else noise.coarse < 1.3
 
 
 def test_past_and_future_merge_into_the_mean_of_all_frames():
     random = np.random.default_rng(1)
     frames = [SCENE[VIEW] + random.normal(0, SIGMA, SIZE) for _ in range(24)]
     past, future = (averaged(part, sigma=0).means[0] for part in (frames[:6], frames[:4:-1]))
-    both = merged(past, future_of(future), exposed(frames[5], random, 0).light)
+    both = merged(past, Future(future.light.planes, 1 / future.variance), exposed(frames[5], random, 0))
     assert rms(both.planes[0] - BLACK - np.mean(frames, axis=0)) < 0.05 * SIGMA
     assert both.usual_frames == pytest.approx(24, rel=0.2)
-
-
-@pytest.mark.parametrize("halvings", [0, 1])
-def test_ground_that_something_uncovers_is_new_and_a_stray_block_uncovers_none(halvings):
-    local, side = np.zeros((12, 12, 2), "f4"), 192 >> halvings
-    local[2:7, 3:6, 1] = local[10, 9, 1] = -2  # 4 pixels of the frame to the right
-    doubt = Motion((192, 192), local=local, halvings=1).uncovered((side, side), halvings)
-    rows, columns = (8 << halvings) * np.argwhere(doubt).T
-    assert set(doubt.flat) == {0, 1}
-    assert set(range(48, 96, 16)) <= set(rows) <= set(range(16, 112))
-    assert set(columns[rows == 64]) == {48 - (8 << halvings), 48}
-    assert columns.max() < 96

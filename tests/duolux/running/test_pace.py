@@ -12,7 +12,7 @@ from duolux.calibrating.restorer import CalibratedRestorer
 from duolux.launch import rehearsal
 from duolux.running.governor import Governor
 from duolux.running.pace import Pace
-from pipeline import stages
+from pipeline import stream
 
 PERIOD_S = 1 / 30
 
@@ -106,7 +106,7 @@ def test_the_demo_takes_a_rate_that_the_computer_holds(monkeypatch, cost_s, fps)
 def test_the_demo_times_frames_that_reuse_no_earlier_match(monkeypatch, start_s):
     clock_ns = count(start_s * 10**9, 10**9 // 30)
     monkeypatch.setattr(rehearsal, "time", SimpleNamespace(perf_counter=float, perf_counter_ns=clock_ns.__next__))
-    monkeypatch.setattr(stages, "register", register := Mock(wraps=stages.register))
+    monkeypatch.setattr(stream, "match", match := Mock(wraps=stream.match))
     restorer = Mock(wraps=CalibratedRestorer("live"))
     rehearsal.rehearse(restorer)
-    assert register.call_count == restorer.restore.call_count > 4
+    assert match.call_count == restorer.restore.call_count > 4
