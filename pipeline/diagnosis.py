@@ -1,5 +1,7 @@
 """Which camera is the reason for a poor picture, and what its user can do."""
 
+import numpy as np
+
 from pipeline.fusion.octave import Acuity
 from pipeline.kernels.samples import middle
 from pipeline.options import Options
@@ -54,11 +56,7 @@ def diagnose(rig: Rig, views: Views, acuities: list[Acuity], options: Options, t
             faults.add(f"{role}_clipped")
         elif noises[side] > max(tuning.blamed_levels, NOISIER[side] * noises[1 - side]) or (side and is_faint):
             faults.add(f"{role}_dark")
-        elif (
-            is_clear
-            and not artefacts.bands
-            and any(_sharpness(octave, role) < tuning.soft_acuity for octave in acuities[1:3])
-        ):
+        elif is_clear and not artefacts.bands and _softer(acuities, tuning) == role:
             faults.add(f"{role}_soft")
         if artefacts.bands and artefacts.bands.side == side:
             faults.add(f"{role}_bands")
@@ -69,7 +67,13 @@ def diagnose(rig: Rig, views: Views, acuities: list[Acuity], options: Options, t
     return faults
 
 
-def _sharpness(acuity: Acuity, role: str) -> float:
-    """Noise and unlike surfaces lower both cameras' acuity. Blur lowers one, and raises the other."""
-    own, other = (acuity.mono, acuity.color) if role == "mono" else acuity
-    return own / min(other + 1e-6, 1)
+def _softer(acuities: list[Acuity], tuning: Tuning) -> str | None:
+    """Blur takes more of the second octave than of coarser ones. Mist takes as much of them all."""
+    if len(acuities) < 4:
+        return None
+    color, mono = np.array(acuities[1:4]).T + 1e-6
+    sharpness = {"mono": mono[0] / min(mono.max(), 1), "color": color[0] / min(color.max(), 1)}
+    role = min(sharpness, key=sharpness.__getitem__)
+    if sharpness[role] < tuning.soft_acuity * min(max(sharpness.values()), 1):
+        return role
+    return "color" if color.max() < tuning.misted_acuity * min(mono.min(), 1) else None

@@ -70,7 +70,7 @@ class Cameras:
     def _cleaned(self, pair: Pair) -> Pair:
         size = self.artefacts.dot_size
         mono = without_dots(pair.mono, size, self._known[0].black or 0) if size else pair.mono
-        return Pair(mono, without_dead_lines(pair.color))
+        return Pair(without_dead_lines(mono), without_dead_lines(pair.color))
 
 
 def _known(options: Options) -> list[Known]:

@@ -135,6 +135,8 @@ class Rig:
         self._least_occlusion = min(self._least_occlusion, occlusion)
 
     def _temporal_noise(self, evidence: Evidence) -> None:
+        if evidence.accumulator.moving_share > self._tuning.calm_share:
+            return
         for readout, frame, mean in zip(
             self.cameras.readouts, evidence.frames, evidence.accumulator.means, strict=False
         ):

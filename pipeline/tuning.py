@@ -24,7 +24,7 @@ class Tuning:
     enough_levels: float = 0.5  # noise that is not worth averaging further
     plane_chi2: float = 2.5  # above which a tile has changed: for each of its planes,
     age_chi2: float = 1.7  # and for each doubling of its mean's length, since what has lasted tends to last
-    plain_chi2: float = 26.0  # that noise does not feign
+    plain_chi2: float = 21.0  # in place of the second, for a change that noise does not feign
     alert_share: float = 0.6  # of the threshold, that is left where the other camera saw such a change
     distrust: float = 2.0  # in frames' variance: what the past gains for the square of the excess over that χ²
     drift_decay: float = 0.85  # what is left of the summed innovation after a frame
@@ -35,6 +35,8 @@ class Tuning:
     background_ageing: float = 4.0  # the growth of its log variance, over as many frames as a mean may hold
     covered_share: float = 0.125  # of its light, beside the other camera's, that is left to a camera just covered
     parting_px: float = 14.0  # between the motions of two blocks, at which their past is worth one frame
+    calm_share: float = 0.1  # of the blocks: where more move by themselves, their errors would pass for noise
+    aliased_share: float = 0.03  # of a colour mean's tiles, that may seem to change while the rig moves
     stray_share: float = 0.0006  # of the tiles: with more that change plainly, things may move by themselves
     block_chi2: float = 16.0  # by which a block, with its neighbours, must prefer a motion of its own,
     block_sigmas: float = 2.0  # and by so many deviations of what noise alone gives
@@ -124,7 +126,8 @@ class Tuning:
     # Blame a camera
     most_unseen: float = 0.2  # of a frame
     most_clipped: float = 0.25  # of a frame
-    soft_acuity: float = 0.45  # a sound camera has more of the other's detail in every octave but the finest
+    soft_acuity: float = 0.7  # a sound camera keeps more in the second octave, beside coarser ones,
+    misted_acuity: float = 0.45  # and more in those
     blamed_levels: float = 12.0
 
 

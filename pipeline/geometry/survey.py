@@ -78,7 +78,8 @@ class Surveyor:
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, tuning.least_region_cells, 1)
         fit, broad_fit, detail, pixels = _fit(np.minimum(mono, scale.ceiling), canvas, matches.shift, warp.size)
-        is_clear = detail > max(tuning.least_detail_levels, tuning.hidden_detail * noise)
+        mono_noise = scale.sigmas[0] / views.lights[0].usual_frames ** 0.5 / 2**level
+        is_clear = detail > max(tuning.least_detail_levels, tuning.hidden_detail * max(noise, mono_noise))
         disparity = _range((warp.origin - sure[sure >= 0].astype(float)), max(warp.size), 2**level, tuning)
         overlap = min(pixels / math.prod(warp.size) / tuning.least_overlap, 1)
         is_telling = fit * overlap >= tuning.unrelated_fit or broad_fit * overlap >= tuning.unrelated_broad_fit

@@ -46,14 +46,14 @@ def _surrounds(area: np.ndarray) -> bool:
     return is_bar or not corners.any() or any(not line[0] and not line[-1] for line in middles)
 
 
-def without_dead_lines(color: Counts) -> Counts:
+def without_dead_lines(frame: Counts) -> Counts:
     """Some cameras leave their outermost rows or columns at zero. The lines beside them are mirrored into those."""
-    pixels, most = color.pixels, _MOST_DEAD_LINES
-    if min(color.size) < 4 * most:
-        return color
+    pixels, most = frame.pixels, _MOST_DEAD_LINES
+    if min(frame.size) < 4 * most:
+        return frame
     sides = pixels, pixels[::-1], pixels.swapaxes(0, 1), pixels.swapaxes(0, 1)[::-1]
     top, bottom, left, right = dead = [next((at for at in range(most + 1) if own[at, ::7].any()), 0) for own in sides]
     if not any(dead):
-        return color
+        return frame
     inner = pixels[top : len(pixels) - bottom, left : pixels.shape[1] - right]
-    return color._replace(pixels=cv2.copyMakeBorder(inner, top, bottom, left, right, cv2.BORDER_REFLECT_101))
+    return frame._replace(pixels=cv2.copyMakeBorder(inner, top, bottom, left, right, cv2.BORDER_REFLECT_101))

@@ -37,7 +37,7 @@ class TemporalNoise(NamedTuple):
     @property
     def hidden(self) -> float:
         """How many times the variance that one frame shows is plainly there, as after a camera's own smoothing."""
-        return max(self.changing * self.coarse**0.5 / 1.4, 1)
+        return max(self.changing * self.coarse**0.5 / 1.2, 1)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Sensor:
 
     def amplified(self, gain: float) -> "Sensor":
         """The same sensor with `gain` times the counts for its light."""
-        variances = np.interp(LIGHTS / gain, LIGHTS, self.variances) * gain**2
+        variances = np.interp(LIGHTS / gain, LIGHTS, self.variances) * gain**2 + _LEAST_VARIANCE
         noise = Noise(self.noise.alpha * gain, self.noise.variance * gain**2)
         return replace(self, noise=noise, variances=variances.astype(f32), clipped=self.clipped * gain)
 

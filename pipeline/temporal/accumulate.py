@@ -26,7 +26,7 @@ class Accumulator:
         self.means: list[RunningMean] = []
         self._tuning, self._buffers, self._futures = tuning, (Buffers(), Buffers()), deque[list[Future]]()
         self._exposures: list[float | None] = [None, None]
-        self._is_changing = True
+        self._is_changing, self.moving_share = True, 0.0  # of the blocks, that went their own way
         self.steady_motion: Motion | None = None  # the rig's in the latest frame, if nothing else has changed
 
     @property
@@ -65,11 +65,12 @@ class Accumulator:
         if min(falls) < self._tuning.covered_share * min(max(falls), 1):
             self.means[falls.index(min(falls))].past.tiles[0] = UNKNOWN**2
         changed = [_changed(mean, self._tuning) for mean in self.means]
-        counts = [
-            cv2.countNonZero(own[2:-2, 2:-2]) if motion.common.any() else cv2.countNonZero(own) for own in changed
-        ]
-        self._is_changing = motion.local is not None or counts[0] > self._tuning.stray_share * changed[0].size
-        self.steady_motion = None if self._is_changing or any(counts) else motion
+        # A rig that moves changes the frame's edge, and makes sharp edges flicker in a mosaic.
+        inside, aliased = (np.s_[2:-2, 2:-2], self._tuning.aliased_share) if motion.common.any() else (np.s_[:], 0)
+        shares = [np.count_nonzero(tiles[inside]) / tiles.size for tiles in changed]
+        self._is_changing = motion.local is not None or shares[0] > self._tuning.stray_share
+        self.moving_share = 0.0 if motion.local is None else np.count_nonzero(motion.local) / motion.local.size
+        self.steady_motion = None if self._is_changing or shares[1] > aliased else motion
         for side, (frame, mean) in enumerate(zip(frames, self.means, strict=True)):
             seen = _in_other_view(changed[1 - side], mean.variance.shape, overlap, color.light.halvings, bool(side))
             mean.update(frame.light, frame.sensor, seen * f32(1 / 255), most_frames[side])
@@ -86,7 +87,7 @@ class Accumulator:
 def _changed(mean: RunningMean, tuning: Tuning) -> np.ndarray:
     assert mean.change
     return cv2.compare(
-        mean.change.evidence[SUDDEN], tuning.plain_chi2 + tuning.plane_chi2 * 1.6 * len(mean.light.planes), cv2.CMP_GT
+        mean.change.evidence[SUDDEN], tuning.plain_chi2 + tuning.plane_chi2 * len(mean.light.planes), cv2.CMP_GT
     )
 
 

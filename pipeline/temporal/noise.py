@@ -17,12 +17,12 @@ def measure_temporal_noise(frame: Light, past: Past, sensor: Sensor) -> Temporal
     is_processed = sensor.is_encoded or len(past.planes) == 3
     planes = range(len(past.planes)) if is_processed else [len(past.planes) // 4]  # white balance parts them
     found = max(filter(None, (_in_plane(frame, past, sensor, plane) for plane in planes)), default=None)
-    # A raw frame hides none of its noise, so what is much more is motion.
-    return found if is_processed or not found else TemporalNoise(min(found.changing, 1.15), 1, found.fixed)
+    # A raw frame is not smoothed, so its sums of pixels have no more than their share.
+    return found if is_processed or not found else found._replace(coarse=1)
 
 
 def _in_plane(frame: Light, past: Past, sensor: Sensor, plane: int) -> TemporalNoise | None:
-    (gain, black, white), variance = past.prediction[plane], frame.usual(past.tiles[0])
+    (gain, black, white), variance = past.prediction[plane], min(frame.usual(past.tiles[0]), 1)
     now, before = (spectra_of(patches_of(own.planes[plane], frame.size, SAMPLES) - black) for own in (frame, past))
     errors = now - before * gain
     means = now - errors / (1 + variance)

@@ -30,14 +30,15 @@ def test_a_rig_that_nobody_touches_keeps_its_geometry(shared_data, scene, white,
 
 
 @pytest.mark.parametrize("white", [12, 30])
-def test_a_first_frame_of_a_slanted_wall_does_not_decide_the_axis_for_good(shared_data, white):
+def test_a_first_frame_of_a_slanted_wall_leaves_each_place_on_its_row(shared_data, white):
     views = next(scenes(shared_data / "middlebury", np.s_[16:]))
     shots = [shot for _, shot in film(tripod, views, SENSORS["usual"], white, 40)]
     restorer = duolux.Restorer("live", **shots[0].options)
     restorer.is_repeatable = True
     for shot in shots:
         restorer.restore(shot.mono, shot.color)
-    assert restorer.estimates.direction in ("left", "right")
+    rows = restorer.color_places()[..., 1]  # a flat scene fits either axis
+    assert np.abs(rows - np.linspace(0, HEIGHT, len(rows))[:, None]).mean() < 3
 
 
 @pytest.mark.parametrize("seed", range(8))

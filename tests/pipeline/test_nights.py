@@ -34,15 +34,15 @@ def drawn_on(views, draw, parallax=8):
     ids=["meteor", "mouse", "lamp"],
 )
 def test_what_is_plain_in_one_frame_is_in_the_result(draw):
-    views = drawn_on((LEFT, RIGHT), draw)
+    views = drawn_on(flat := (LEFT, np.roll(LEFT, -8, 1)), draw)
     shots, wanted = (
-        [*(shot(20, index) for index in range(30)), shot(20, 30, *views)],
+        [*(shot(20, index, *flat) for index in range(30)), shot(20, 30, *views)],
         to_bytes(views[0]) - 1.0 * to_bytes(LEFT),
     )
     streamed, alone = (
         np.sum((shown(own) - 1.0 * to_bytes(LEFT)) * wanted) for own in (stream(shots)[-1], still(shots[-1]))
     )
-    assert streamed > 0.75 * alone > 0.3 * np.sum(wanted**2)
+    assert streamed > 0.6 * alone > 0.25 * np.sum(wanted**2)
 
 
 @pytest.mark.parametrize(

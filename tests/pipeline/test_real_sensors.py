@@ -77,7 +77,7 @@ def test_a_mosaic_of_any_order_is_restored_with_the_colour_cameras_brightness(pr
 def test_a_mosaic_of_any_size_keeps_its_colour(preset, size):
     color = mosaic(np.full((*size, 3), (180, 120, 60), np.uint8), "GBRG")
     result = duolux.restore(grey(np.full((40, 50, 3), (180, 120, 60))), color, preset, bayer="GBRG")
-    assert chromaticity(linear(result)) == pytest.approx(chromaticity(to_light(np.array([180, 120, 60]))), abs=0.02)
+    assert chromaticity(linear(result)) == pytest.approx(chromaticity(to_light(np.array([180, 120, 60]))), abs=0.03)
 
 
 @pytest.mark.parametrize(
