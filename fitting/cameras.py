@@ -10,8 +10,8 @@ from pipeline.sensor.counts import Counts, Pair
 from pipeline.sensor.curves import encode
 from pipeline.sensor.photometry import KNOWN_RESPONSES
 
-FAULTS = ("color blurred", "color smeared", "color veiled", "color dark", "color bright", "color narrow", "color late")
-FAULTS += ("mono bright", "mono bright", "mono blurred", "mono blank", "infrared lamp")
+FAULTS = ["color blurred", "color smeared", "color veiled", "color dark", "color bright", "color narrow", "color late"]
+FAULTS += ["mono bright", "mono bright", "mono blurred", "mono blank", "infrared lamp"]
 
 
 def _blurred(light: np.ndarray, sigma: float) -> np.ndarray:

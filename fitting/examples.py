@@ -31,7 +31,7 @@ def example(photos: list[Path], seed: int) -> Example | None:
     is_raw = random.random() < 0.45
     level = random.choice(3, p=(0, 0.8, 0.2) if is_raw else (0.75, 0.15, 0.1))
     size = _SIZE[0] << max(level, 1), _SIZE[1] << max(level, 1)
-    shrink = 2 ** random.integers(level - is_raw + 1)
+    shrink = 2 ** int(random.integers(level - is_raw + 1))
     cameras = Cameras(random, size, is_raw=is_raw, shrink=shrink, fault=random.choice(FAULTS) * (random.random() < 0.3))
     # What the sensors have agreed on so far is no evidence about a thing that has just come.
     scene = Scene.drawn(random, photos, size, cameras.mismatch, is_plain=(is_plain := random.random() < 0.1))

@@ -33,7 +33,7 @@ def smooth_noise(random: Random, size: tuple[int, int], knots: int) -> np.ndarra
 
 def _texture(random: Random, photos: list[Path], size: tuple[int, int]) -> np.ndarray:
     """Linear sRGB: part of a photograph in other colours, or a painted surface with print."""
-    photo = np.rot90(_photo(photos[random.integers(len(photos))]), random.integers(4) * (random.random() < 0.3))
+    photo = np.rot90(_photo(photos[random.integers(len(photos))]), int(random.integers(4)) * (random.random() < 0.3))
     zoom = min(random.uniform(1, 3.2), photo.shape[0] / size[0], photo.shape[1] / size[1])
     height, width = int(size[0] * zoom), int(size[1] * zoom)
     top, left = random.integers(len(photo) - height + 1), random.integers(photo.shape[1] - width + 1)
@@ -152,7 +152,7 @@ class Scene:
             warp = (aside @ to_frame @ [[1, 0, -_ROOM], [0, 1, -_ROOM], [0, 0, 1]])[:2]
             own = layer.light
             if layer.sway is not None and time:
-                places = layer.sway * np.float32(time) + np.dstack(np.indices(own.shape[:2], "f4")[::-1])
+                places = layer.sway * np.float32(time) + np.indices(own.shape[1::-1], "f4").T
                 own = cv2.remap(own, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
             own = cv2.warpAffine(own, warp, self.size[::-1], flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
             own = np.maximum(own, 0) * np.float32(layer.gloss if is_color else 1)

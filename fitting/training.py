@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def fused(planes: np.ndarray, known: np.ndarray, parameters: Parameters) -> tupl
     """The lines and the confidence, and a function from their gradients to the parameters'."""
     numbers = {name: np.append(own[: -twin.EDGES], np.exp(own[-twin.EDGES :])) for name, own in parameters.items()}
     first, unweigh = WEIGH.run([planes], np.append(numbers["occlusion"], known))
-    pyramid, unhalve, steps = [first], [], []
+    pyramid, unhalve, steps = [first], list[Any](), list[Any]()
     while max(pyramid[-1].shape[1:]) > 4 + 4:
         half, back = _resampled(pyramid[-1], 0.5)
         pyramid, unhalve = [*pyramid, half], [*unhalve, back]
@@ -96,7 +97,10 @@ def fused(planes: np.ndarray, known: np.ndarray, parameters: Parameters) -> tupl
         steps.insert(0, (name, undouble, unpredict, uncorrect))
 
     def backward(of_lines: np.ndarray, of_confidence: np.ndarray) -> Parameters:
-        totals, of_pyramid = {name: Buffers()(name, (len(own), RUN)) for name, own in numbers.items()}, []
+        totals, of_pyramid = (
+            {name: Buffers()(name, (len(own), RUN)) for name, own in numbers.items()},
+            list[np.ndarray](),
+        )
         of_state = np.pad(of_lines, ((0, RESIDUAL - len(of_lines)), (0, 0), (0, 0)))
         for name, undouble, unpredict, uncorrect in steps:
             of_sums, of_coarse, of_at = uncorrect(of_state, totals[name])
@@ -121,7 +125,7 @@ def lesson(example: Example, parameters: Parameters, seed: int) -> tuple[float, 
     top, left = (
         int(np.clip(random.integers(-8, side - CROP + 8), 0, side - CROP)) for side in example.planes.shape[1:]
     )
-    turns = random.integers(4)
+    turns = int(random.integers(4))
     planes, fine = (
         np.pad(
             np.rot90(own[:, top * by :, left * by :][:, : CROP * by, : CROP * by].astype(f32), turns, (1, 2)),
@@ -167,4 +171,5 @@ def train(
 
 def save_weights(parameters: Parameters, path: Path) -> None:
     parts = {name: [*network.layers, *network[1:]] for name, network in exported(parameters).items()}
-    np.savez(path, **{f"{name}/{index}": part for name, own in parts.items() for index, part in enumerate(own)})
+    arrays: dict[str, Any] = {f"{name}/{at}": part for name, own in parts.items() for at, part in enumerate(own)}
+    np.savez(path, **arrays)

@@ -89,7 +89,8 @@ def fit(
         for step in (factor, 1 / factor):
             start = tuning
             while (value := float(f"{getattr(tuning, name) * step:.2g}")) < (1 if name in _SHARES else np.inf):
-                if (found := score(trial := replace(tuning, **{name: value}), takes)) < best + _WORTH_DB:
+                change: dict[str, Any] = {name: value}
+                if (found := score(trial := replace(tuning, **change), takes)) < best + _WORTH_DB:
                     break
                 tuning, best = trial, found
             if tuning is not start:

@@ -61,7 +61,7 @@ def softsign(value: Value) -> Value:
     return value / (abs(value) + 1)
 
 
-def dot(first: Any, second: Any) -> Value:
+def dot(first: Any, second: Any) -> Any:
     return sum(a * b for a, b in zip(first, second, strict=False))
 
 

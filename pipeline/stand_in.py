@@ -29,7 +29,7 @@ def stand_in(color: Light, sensor: Sensor, geometry: Geometry, disparity: float)
     tiles = places[::TILE, ::TILE] / (TILE << color.halvings) - 0.5
     frames = cv2.remap(color.frames, tiles, None, cv2.INTER_NEAREST, borderMode=border)
     room = [(0, whole - own) for whole, own in zip(tile_shape(grey.shape), frames.shape, strict=True)]
-    light = Light(grey[None], size, 0, None, np.pad(frames, room, "edge") * f32(1 if color.bayer else 3))
+    light = Light(grey[None], (size[0], size[1]), 0, None, np.pad(frames, room, "edge") * f32(1 if color.bayer else 3))
     return light.averaged(light.planes, light.frames), replace(sensor, black=np.array([sensor.mean_black]))
 
 

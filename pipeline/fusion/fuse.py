@@ -38,9 +38,9 @@ class Known(NamedTuple):
     @classmethod
     def of(cls, views: Views, found: Registration) -> "Known":
         scale = views.scale
-        triples = (tuple(own.tolist()) for own in (scale.photometry.response, scale.color_ceilings))
+        response, ceilings = (tuple(own.tolist()) for own in (scale.photometry.response, scale.color_ceilings))
         scatter = float(np.log2(min(scale.photometry.scatter, 0.5) + 0.01))
-        return cls(scale.toe, *triples, scale.mono_ceiling, scatter, scale.level(0), min(found.warp.level, 1))
+        return cls(scale.toe, response, ceilings, scale.mono_ceiling, scatter, scale.level(0), min(found.warp.level, 1))
 
 
 class Fused(NamedTuple):
@@ -123,5 +123,5 @@ def _weigh(
             )
             weight, light = usable * usable / (variance + 1), mono * mono * (1 / WHITE**2) - toe
             weighted = weight, weight * r, weight * g, weight * b, weight * light, weight * color_clips
-            rest = seen, light, load(guide_variance, y, x), mono_clips
-            store_all(weighted + rest, sums, 0, y, x)
+            plain = seen, light, load(guide_variance, y, x), mono_clips
+            store_all(weighted + plain, sums, 0, y, x)

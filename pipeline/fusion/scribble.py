@@ -11,12 +11,13 @@ from pipeline.geometry.registration import Registration
 from pipeline.geometry.warp import LUMA, NOISE
 from pipeline.kernels.access import add_patch, load, load_one, load_patch, store
 from pipeline.kernels.compiler import Indices, Line, Plane, Stack, Work, f32
-from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, total
+from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, run_of, total
 from pipeline.kernels.patches import mean_3x3
 from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.sensor.curves import WHITE, at_level
+from pipeline.sensor.highlights import fullness
 from pipeline.sensor.scale import Scale
 from pipeline.tuning import Tuning
 
@@ -40,7 +41,7 @@ def scribble(found: Registration, scale: Scale, tuning: Tuning, buffers: Buffers
         scale.toe,
         t.black_doubts * scale.color.doubt * scale.color_gains.max(),
     )
-    known = slacks, misfits, limits, t.is_thorough, scale.variances[1]
+    known = slacks, misfits, limits, scale.color_ceilings.astype(f32), t.is_thorough, scale.variances[1]
     _vote(bands(mono), mono, *found.canvas, *matches[:3], *known, planes, scratch=(5, BAND_ROWS, mono.shape[1]))
     around = (8 // matches.cell + 1,) * 2
     stray = cv2.absdiff(matches.shift, cv2.blur(matches.shift, (2 * around[0] - 1,) * 2))
@@ -62,6 +63,7 @@ def _vote(
     slacks: tuple[float, float, float, float],
     misfits: tuple[float, float, float, float],
     limits: tuple[float, float, float, float, float],
+    whites: Line,
     refine: bool,
     variances: Line,
     scribbles: Stack,
@@ -112,14 +114,15 @@ def _vote(
         for y in range(top, bottom):
             for x in range(0, width, RUN):
                 votes = load(sums, FIT, y - top + PATCH, x)
+                each, full = 1 / (votes + 1e-12), run_of(1)
+                grey = greater(load(mono, y, x) * load(mono, y, x) * (1 / WHITE**2) - toe, 1e-6)
                 # An error of black does not average out. Where it could outweigh the light, grey is likelier.
-                each, grey = (
-                    1 / (votes + 1e-12),
-                    greater(load(mono, y, x) * load(mono, y, x) * (1 / WHITE**2) - toe, 1e-6),
-                )
                 believed = grey * grey / (grey * grey + doubt * doubt)
                 for plane in range(3):
+                    full = lesser(full, fullness(load(sums, plane, y - top + PATCH, x) * each, whites[plane]))
+                for plane in range(3):
                     light = load(sums, plane, y - top + PATCH, x) * each
+                    light += greater(grey - light, 0) * full  # what clips in every channel is only a lower bound
                     store(grey + (light - grey) * believed, scribbles, plane, y, x)
                 noise = greater(load(sums, VARIANCE, y - top + PATCH, x) * each, 0)
                 store(noise * at_level(variances, load(mono, y, x)), scribbles, VARIANCE, y, x)

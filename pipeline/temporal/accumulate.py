@@ -68,7 +68,7 @@ class Accumulator:
         # A rig that moves changes the frame's edge, and makes sharp edges flicker in a mosaic.
         inside, aliased = (np.s_[2:-2, 2:-2], self._tuning.aliased_share) if motion.common.any() else (np.s_[:], 0)
         shares = [np.count_nonzero(tiles[inside]) / tiles.size for tiles in changed]
-        self._is_changing = motion.local is not None or shares[0] > self._tuning.stray_share
+        self._is_changing = motion.local is not None or bool(shares[0] > self._tuning.stray_share)
         self.moving_share = 0.0 if motion.local is None else np.count_nonzero(motion.local) / motion.local.size
         self.steady_motion = None if self._is_changing or shares[1] > aliased else motion
         for side, (frame, mean) in enumerate(zip(frames, self.means, strict=True)):
