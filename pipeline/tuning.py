@@ -59,7 +59,7 @@ class Tuning:
     cost_per_level: float = 0.15  # the growth of caps and penalties with the noise
     penalty_per_level: float = 0.03  # the penalties' further growth
     step_penalty: float = 3.5  # for each pixel along a cell's side, where the shift changes by one
-    jump_penalty: float = 55.0  # the same, where it changes by more
+    jump_penalty: float = 32.0  # the same, where it changes by more
     edge_levels: float = 50.0  # the contrast that halves the penalty for a jump
     unseen_cost: float = 0.45  # of a shift outside the colour frame, from the best one's inside (0) to their mean (1)
     self_cost_levels: float = 1.3  # noise at which half of a colour patch's own cost is taken out

@@ -17,7 +17,9 @@ def matched_samples(found: Registration, scribbles: np.ndarray, scale: Scale) ->
     means = np.stack([plane.mean(axis=(1, 2)) for plane in planes])
     level, detail, color = levels.mean(axis=(1, 2)), levels.std(axis=(1, 2)), means[:VARIANCE].T
     usable = np.maximum(level, scale.levels(color @ scale.photometry.response)) + 2 * detail < 0.97 * scale.ceiling
-    usable &= (means[VISIBLE] >= min(0.9, middle(means[VISIBLE]))) & (means[FIT] >= middle(means[FIT], 0.4))
+    is_seen = planes[FIT].min(axis=(1, 2)) > 0
+    usable &= is_seen & (means[FIT] >= middle(means[FIT] * is_seen, 1 - 0.6 * is_seen.mean()))
+    usable &= means[VISIBLE] >= min(0.9, middle(means[VISIBLE]))
     usable &= detail <= max(middle(detail, 0.85), 2)
     mono = np.square(levels / WHITE).mean(axis=(1, 2)) - scale.toe
     noise = 2 * level * np.sqrt(means[VARIANCE] / 3) / (PATCH * WHITE**2)

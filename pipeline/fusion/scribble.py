@@ -41,7 +41,8 @@ def scribble(found: Registration, scale: Scale, tuning: Tuning, buffers: Buffers
         scale.toe,
         t.black_doubts * scale.color.doubt * scale.color_gains.max(),
     )
-    known = slacks, misfits, limits, scale.color_ceilings.astype(f32), t.is_thorough, scale.variances[1]
+    channels = scale.color_ceilings.astype(f32), scale.photometry.response.astype(f32)
+    known = slacks, misfits, limits, *channels, t.is_thorough, scale.variances[1]
     _vote(bands(mono), mono, *found.canvas, *matches[:3], *known, planes, scratch=(5, BAND_ROWS, mono.shape[1]))
     around = (8 // matches.cell + 1,) * 2
     stray = cv2.absdiff(matches.shift, cv2.blur(matches.shift, (2 * around[0] - 1,) * 2))
@@ -64,6 +65,7 @@ def _vote(
     misfits: tuple[float, float, float, float],
     limits: tuple[float, float, float, float, float],
     whites: Line,
+    response: Line,
     refine: bool,
     variances: Line,
     scribbles: Stack,
@@ -114,15 +116,17 @@ def _vote(
         for y in range(top, bottom):
             for x in range(0, width, RUN):
                 votes = load(sums, FIT, y - top + PATCH, x)
-                each, full = 1 / (votes + 1e-12), run_of(1)
+                each, full, seen_light = 1 / (votes + 1e-12), run_of(0), run_of(1e-6)
                 grey = greater(load(mono, y, x) * load(mono, y, x) * (1 / WHITE**2) - toe, 1e-6)
+                for plane in range(3):
+                    light = load(sums, plane, y - top + PATCH, x) * each
+                    full = greater(full, fullness(light, whites[plane]))
+                    seen_light += greater(light, 0) * response[plane]
+                raised = each + each * full * greater(grey / seen_light - 1, 0)  # what clips is only a lower bound
                 # An error of black does not average out. Where it could outweigh the light, grey is likelier.
                 believed = grey * grey / (grey * grey + doubt * doubt)
                 for plane in range(3):
-                    full = lesser(full, fullness(load(sums, plane, y - top + PATCH, x) * each, whites[plane]))
-                for plane in range(3):
-                    light = load(sums, plane, y - top + PATCH, x) * each
-                    light += greater(grey - light, 0) * full  # what clips in every channel is only a lower bound
+                    light = load(sums, plane, y - top + PATCH, x) * raised
                     store(grey + (light - grey) * believed, scribbles, plane, y, x)
                 noise = greater(load(sums, VARIANCE, y - top + PATCH, x) * each, 0)
                 store(noise * at_level(variances, load(mono, y, x)), scribbles, VARIANCE, y, x)

@@ -87,7 +87,7 @@ class Sensor:
             estimate = self.estimate.towards(other.estimate, share)
             other = replace(other, black=np.full(len(self.black), estimate.level), estimate=estimate)
         noise = Noise(*(mine + (theirs - mine) * share for mine, theirs in zip(self.noise, other.noise, strict=True)))
-        variances = self.variances + (other.variances - self.variances) * f32(share)
+        variances = self.variances * f32(1 - share) + other.variances * f32(share)
         clipped = self.clipped + (other.clipped - self.clipped) * share
         return replace(
             other, noise=noise, variances=variances, clipped=clipped * (other.clipped > 0), temporal=self.temporal

@@ -130,7 +130,8 @@ def _best_response(mono: np.ndarray, color: np.ndarray, places: np.ndarray) -> n
         return float(np.minimum(np.abs(_errors(mono, even @ response)), 0.1).mean()), response, even
 
     misfit, known, even = min(map(judged, KNOWN_RESPONSES), key=lambda verdict: verdict[0])
-    own = _fit_response(mono, even, _fit_response(mono, even, known, 1), 1)
+    own = _fit_response(mono, even, known, 1)
+    own = _fit_response(mono, judged(own)[2], own, 1)
     return own if misfit > _UNUSUAL * judged(own)[0] + 0.002 else _fit_response(mono, even, known, LEANING)
 
 

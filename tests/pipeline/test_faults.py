@@ -159,10 +159,12 @@ def test_a_clock_and_a_logo_in_both_pictures_do_not_decide_the_alignment():
         np.s_[50:180, 60:320],
         {18: "2031-04-17 23:59:48 #8613", 222: "GATE-4 (c) Acme", 242: "X7/Q2 ISO 6400"},
     )
-    plain = psnr(duolux.restore(*frames, "live")[middle], soft[0][middle])
+    plain, printed = duolux.Restorer("live"), duolux.Restorer("live")
+    plain.restore(*frames)
     for frame, (row, words) in product(frames, lines.items()):
         cv2.putText(frame, words, (4, row), cv2.FONT_HERSHEY_SIMPLEX, 0.7, (255, 255, 255), 2)
-    assert psnr(duolux.restore(*frames, "live")[middle], soft[0][middle]) > plain - 0.5 > 28
+    assert psnr(printed.restore(*frames)[middle], soft[0][middle]) > 30
+    assert np.quantile(np.abs(printed.color_places() - plain.color_places())[..., 1], 0.9) < 0.5
 
 
 def test_a_near_thing_has_its_colours_within_three_frames():
