@@ -14,7 +14,6 @@ class Tuning:
     noisy_levels: float = 7.0  # with more noise than this, colour has little fine detail to lose
     drowned_levels: float = 14.0  # with more than this left in the mean, it is halved again even in a small frame
     reuse_share: float = 0.3  # of a steady colour mean, that must be new for a new match
-    cell_px: int = 4  # working pixels between matches
     patch_stride_px: int = 4  # between the patches of mono denoising
     unseen_levels: float = 2.2  # a mono patch with less noise is left alone in a large frame
     is_thorough: bool = False  # later frames, sub-pixel matches and Wiener's second pass
@@ -49,7 +48,6 @@ class Tuning:
     wiener_variances: float = 1.3  # the same as the first, for the energy in a first result
 
     # Match
-    fine_cell_levels: float = 2.0  # with more noise in the luma, cells smaller than four pixels match worse
     blur_per_level: float = 0.05  # the side taps of the features' blur, for each level of noise
     contrast_weight: float = 0.75  # of a pixel's contrast, beside its slope
     compression: float = 0.12  # for each level. An edge's strength differs between sensors, and its sign does not
@@ -59,7 +57,7 @@ class Tuning:
     cost_per_level: float = 0.15  # the growth of caps and penalties with the noise
     penalty_per_level: float = 0.03  # the penalties' further growth
     step_penalty: float = 3.5  # for each pixel along a cell's side, where the shift changes by one
-    jump_penalty: float = 32.0  # the same, where it changes by more
+    jump_penalty: float = 55.0  # the same, where it changes by more
     edge_levels: float = 50.0  # the contrast that halves the penalty for a jump
     unseen_cost: float = 0.45  # of a shift outside the colour frame, from the best one's inside (0) to their mean (1)
     self_cost_levels: float = 1.3  # noise at which half of a colour patch's own cost is taken out
@@ -137,7 +135,6 @@ TUNINGS = {
         most_pixels=2.2e6,
         reuse_share=0,
         least_pixels=2.5e5,
-        cell_px=2,
         patch_stride_px=2,
         unseen_levels=0.5,
         is_thorough=True,

@@ -6,7 +6,6 @@ the chance that it is not occluded or mismatched.
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from pipeline.fusion.network import NO_FLOOR, dense, networks
@@ -16,7 +15,7 @@ from pipeline.geometry.registration import Registration
 from pipeline.kernels.access import load, store_all
 from pipeline.kernels.compiler import Plane, Stack, Work, f32
 from pipeline.kernels.lanes import RUN, clamp, greater, root, rough_log
-from pipeline.kernels.planes import TILE, Buffers, canvas_shape, halve, halved_size
+from pipeline.kernels.planes import Buffers, at_pixels, canvas_shape, halve, halved_size
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
@@ -52,10 +51,7 @@ class Fused(NamedTuple):
 
 def mono_variance(views: Views, found: Registration) -> np.ndarray:
     """Of each pixel of the guide, before denoising."""
-    step, how = 2**found.warp.level / TILE, cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
-    tiles = np.array([[step, 0, (step - 1) / 2], [0, step, (step - 1) / 2]])
-    variance = views.levels.variance * f32(0.25**found.warp.level)
-    return cv2.warpAffine(variance, tiles, found.guide.shape[::-1], flags=how, borderMode=cv2.BORDER_REPLICATE)
+    return at_pixels(views.levels.variance * f32(0.25**found.warp.level), found.warp.level, found.guide.shape)
 
 
 def fuse(

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from pipeline.geometry.offset import measure_offset
 from pipeline.geometry.warp import LUMA, Canvas, Warp
-from pipeline.kernels.planes import Buffers, canvas_shape, halve
+from pipeline.kernels.planes import TILE, Buffers, at_pixels, canvas_shape, halve
 from pipeline.kernels.samples import middle
 from pipeline.matching.disparity import Matches, semi_global
 from pipeline.matching.features import features
@@ -63,8 +64,10 @@ def match(views: Views, warp: Warp, before: Registration | None, tuning: Tuning,
         expected = before.shifts_for(warp, mono.shape)
         if offset := measure_offset(own, other, canvas.seen, expected, before.matches.cell) * 2**warp.level:
             canvas, other = warped()
-    cell = tuning.cell_px if noise < tuning.fine_cell_levels else 4
+    # Depth jumps at an edge in the picture, and where the mean's length does: around a thing that moves.
+    ages = warp.geometry.turn(at_pixels(np.log2(views.lights[0].frames), warp.level, guide.shape))
+    edges = cv2.scaleAdd(ages, tuning.edge_levels, mono)
     matches = semi_global(
-        mono, (own, other), canvas.seen, noise, tuning, shifts=warp.shifts, cell=cell, buffers=buffers
+        edges, (own, other), canvas.seen, noise, tuning, shifts=warp.shifts, cell=TILE, buffers=buffers
     )
     return Registration(warp, guide, mono, canvas, matches, offset)

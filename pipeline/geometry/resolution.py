@@ -4,6 +4,7 @@ import math
 
 from pipeline.geometry.alignment import Alignment
 from pipeline.kernels.lanes import PATCH
+from pipeline.kernels.planes import TILE
 from pipeline.tuning import Tuning
 
 _MOST_COSTS = 6e7  # cells times shifts; bounds the memory of matching
@@ -26,7 +27,7 @@ def working_level(
     by_color = math.floor(0.4 - math.log2(min(alignment.zoom / (1 + is_mosaic), 1)))
     by_color = min(by_color, max(min(alignment.size) // PATCH, 1).bit_length() - 1)
     by_pixels = math.log(pixels / tuning.most_pixels, 4)
-    by_costs = math.log(pixels / tuning.cell_px**2 * (disparity[1] - disparity[0] + 16) / _MOST_COSTS, 8)
+    by_costs = math.log(pixels / TILE**2 * (disparity[1] - disparity[0] + 16) / _MOST_COSTS, 8)
     level = max(by_color, math.ceil(by_pixels), math.ceil(by_costs))
     limits = (tuning.noisy_levels, tuning.least_pixels), (tuning.drowned_levels, _LEAST_PIXELS)
     for sigma, (most_levels, least_pixels) in zip(sigmas, limits, strict=True):

@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from pipeline.kernels.access import load, load_patch, near_2, store
@@ -51,6 +52,13 @@ class Buffers:
 
 def round_up(value: int, multiple: int) -> int:
     return -(-value // multiple) * multiple
+
+
+def at_pixels(tiles: np.ndarray, level: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Each tile's value, on a canvas of that `shape` that has been halved `level` times."""
+    step, how = 2**level / TILE, cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+    to_tiles = np.array([[step, 0, (step - 1) / 2], [0, step, (step - 1) / 2]])
+    return cv2.warpAffine(tiles, to_tiles, shape[::-1], flags=how, borderMode=cv2.BORDER_REPLICATE)
 
 
 def halved_size(shape: tuple[int, ...], level: int) -> tuple[int, int]:
