@@ -55,7 +55,8 @@ def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tunin
 
     def merit(index: int) -> float:
         found = findings[index]
-        changes = (index >= len(axes)) + (found.stacked != stacked)
+        is_new, turns = index >= len(axes), found.stacked != stacked
+        changes = tuning.stacking_margins if is_new and turns and found.stacked else is_new + turns
         is_possible = (found.survey.disparity and found.survey.is_telling) or not index
         return found.merit - margin(sigma, tuning) * changes if is_possible else -np.inf
 

@@ -1,4 +1,7 @@
-"""By what factor a camera's light has changed since the frame before: dusk, a cloud, or another exposure."""
+"""How a camera's light has changed since the frame before: by a factor, as at dusk, and by an offset.
+
+The offset is glare, or a step of black. It also keeps an error of black from growing into a mean while the light fades.
+"""
 
 import math
 
@@ -14,13 +17,16 @@ from pipeline.sensor.model import Sensor
 SURFACE_CHANGE = 0.08  # of a block's light: what motion changes in it
 ROW_NOISE = 0.03  # the share of a pixel's variance that its whole row may have in common
 _CHANCE = (9.0, 36.0)  # the χ² of a step that is half believed: in all planes, and in one alone, which changes the hue
+_LEAST_SHARE = 0.1
 _AREA = 2 * RUN * PATCH
-_NOW, _BEFORE, _VARIANCE, _RATIO = range(4)  # what is kept of a block. The last also holds its weight
+_NOW, _BEFORE, _VARIANCE, _RATIO = range(4)  # what is kept of a block, for each plane and for their sum
 _STILL = np.zeros((0, 0, 2), f32)
 
 
-def light_steps(frame: Light, past: Light, vectors: np.ndarray | None, sensor: Sensor, expected: float) -> np.ndarray:
-    """For each plane. They are all `expected`, or all alike, unless the noise cannot explain the difference."""
+def light_steps(
+    frame: Light, past: Light, vectors: np.ndarray | None, sensor: Sensor, expected: float
+) -> tuple[np.ndarray, float]:
+    """Each plane's factor, and the offset. They are `expected` and 0, unless noise cannot explain the difference."""
     grid, count = (max(frame.size[0] // PATCH, 1), max(frame.size[1] // (2 * RUN), 1)), len(frame.planes)
     step = math.ceil(grid[0] * grid[1] * count * 2 / SAMPLES)
     blocks, black = (
@@ -33,8 +39,7 @@ def light_steps(frame: Light, past: Light, vectors: np.ndarray | None, sensor: S
     )
     _sample(frame.planes, past.planes, moved, grid, step, black, 0.9 * sensor.white, noise, expected, blocks)
     steps, rows = np.empty(count, f32), float(sensor.variances[0]) * ROW_NOISE / (frame.size[0] << frame.halvings)
-    _fit(blocks, middle(blocks[_RATIO, count]), expected, past.usual_frames, rows, steps)
-    return steps
+    return steps, _fit(blocks, middle(blocks[_RATIO, count]), expected, past.usual_frames, rows, steps)
 
 
 @kernel
@@ -76,41 +81,59 @@ def _sample(
 
 
 @formula
-def _step(blocks: np.ndarray, plane: int, rows: float, expected: float, chance: float) -> float:
-    """The ratio of two weighted sums, drawn towards `expected` as far as it is in doubt."""
-    now = before = noise = weights = f32(0)
-    for index in range(blocks.shape[2]):
-        weight = blocks[_RATIO, 0, index]
-        now, before = now + weight * blocks[_NOW, plane, index], before + weight * blocks[_BEFORE, plane, index]
-        noise, weights = noise + weight * weight * blocks[_VARIANCE, plane, index], weights + weight
+def _believed(excess: float, doubt: float, chance: float) -> float:
+    """All of an `excess` that stands out of its variance, and a little of any, so that a slow change leaves no lag."""
+    ratio = lesser(excess * excess / (doubt * chance + f32(1e-20)), 100) ** 4
+    return excess * (ratio + f32(_LEAST_SHARE)) / (ratio + f32(1))
+
+
+@formula
+def _sums(blocks: np.ndarray, plane: int, weights: np.ndarray, offset: float, step: float) -> tuple:
+    """Weighted: what that offset and step leave unexplained, the light before, the weights, and the first's variance."""
+    left = before = noise = scatter = whole = f32(0)
+    for index, weight in enumerate(weights):
+        error = weight * (blocks[_NOW, plane, index] - offset - blocks[_BEFORE, plane, index] * step)
+        left, before, whole = left + error, before + weight * blocks[_BEFORE, plane, index], whole + weight
+        noise, scatter = noise + weight * weight * blocks[_VARIANCE, plane, index], scatter + error * error
+    return left, before, whole, greater(noise, scatter)
+
+
+@formula
+def _step(blocks: np.ndarray, plane: int, weights: np.ndarray, offset: float, rows: float, prior: tuple) -> float:
+    """The ratio of two weighted sums. `prior` is the one expected, and the χ² of a departure that is half believed."""
+    now, before, whole, _ = _sums(blocks, plane, weights, offset, f32(0))
     if before <= 0:
-        return expected
-    scatter = f32(0)
-    for index in range(blocks.shape[2]):
-        scatter += (
-            blocks[_RATIO, 0, index] * (blocks[_NOW, plane, index] - blocks[_BEFORE, plane, index] * (now / before))
-        ) ** 2
-    excess = now / before - expected
-    doubt = (greater(noise, scatter) + rows * weights * weights) / (before * before)
-    ratio = lesser(excess * excess / (doubt * chance + f32(1e-12)), 100) ** 2
-    return clamp(expected + excess * ratio * ratio / (ratio * ratio + f32(1)) / (doubt * chance + f32(1)), 1 / 64, 64)
+        return prior[0]
+    doubt = (_sums(blocks, plane, weights, offset, now / before)[3] + rows * whole * whole) / (before * before)
+    return clamp(prior[0] + _believed(now / before - prior[0], doubt, prior[1]) / (doubt * prior[1] + f32(1)), 1 / 64, 64)
 
 
 @kernel
-def _fit(blocks: Stack, start: float, expected: float, frames: float, rows: float, steps: Line) -> None:
-    """From `start`, the ratio that most blocks agree on. Those that depart from it count less."""
-    count = len(steps)
-    for plane in range(count):
-        steps[plane] = start
+def _fit(blocks: Stack, start: float, expected: float, frames: float, rows: float, steps: Line) -> float:
+    """From `start`, the ratio that most blocks agree on. Those that depart from it count less. Returns the offset."""
+    count, offset = len(steps), f32(0)
+    by_light, by_shade = blocks[_RATIO, 0], blocks[_RATIO, 1]
+    steps[:] = start
     for tolerance in (f32(SURFACE_CHANGE), f32(SURFACE_CHANGE / 2), f32(SURFACE_CHANGE / 4)):
-        for index in range(blocks.shape[2]):
+        for index in range(len(by_light)):
             now, before = blocks[_NOW, count, index], blocks[_BEFORE, count, index] * start
             light = greater(now + before * frames, 0) / (frames + f32(1))  # the new mean favours neither side's noise
             variance, misfit = blocks[_VARIANCE, count, index], f32(0)
             for plane in range(count):
-                misfit += (blocks[_NOW, plane, index] - blocks[_BEFORE, plane, index] * steps[plane]) ** 2
+                misfit += (blocks[_NOW, plane, index] - offset - blocks[_BEFORE, plane, index] * steps[plane]) ** 2
             misfit /= f32(8) * (variance + (tolerance * light) ** 2)
-            blocks[_RATIO, 0, index] = light / (variance + (f32(SURFACE_CHANGE) * light) ** 2) / (f32(1) + misfit) ** 2
-        common = _step(blocks, count, rows * f32(count * count), expected, f32(_CHANCE[0]))
+            by_shade[index] = f32(before != 0) / (variance + (f32(SURFACE_CHANGE) * light) ** 2) / (f32(1) + misfit) ** 2
+            by_light[index] = by_shade[index] * light
+        # Weights that sum the light before to nothing see the offset alone, whatever the step.
+        now, before, _, _ = _sums(blocks, count, by_light, f32(0), f32(0))
+        if before > 0:
+            part = _sums(blocks, count, by_shade, f32(0), f32(0))[1] / before
+            for index in range(len(by_shade)):
+                by_shade[index] -= by_light[index] * part
+            left, _, whole, noise = _sums(blocks, count, by_shade, offset * f32(count), now / before)
+            each = f32(1) / (f32(count) * whole + f32(1e-20))
+            offset = _believed(offset + left * each, noise * each * each + rows, f32(_CHANCE[0]))
+        common = _step(blocks, count, by_light, offset * f32(count), rows * f32(count**2), (expected, f32(_CHANCE[0])))
         for plane in range(count):
-            steps[plane] = _step(blocks, plane, rows, common, f32(_CHANCE[1])) if count > 1 else common
+            steps[plane] = _step(blocks, plane, by_light, offset, rows, (common, f32(_CHANCE[1]))) if count > 1 else common
+    return offset

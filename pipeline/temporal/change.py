@@ -32,7 +32,7 @@ class Past(NamedTuple):
 
     planes: np.ndarray
     tiles: np.ndarray  # its variance over one frame's, then each plane's summed innovation
-    prediction: np.ndarray  # for each plane: the factor by which its light has changed, black, and where it clips
+    prediction: np.ndarray  # for each plane: the factor and the offset by which its light has changed, black, and where it clips
 
 
 class Change(NamedTuple):
@@ -86,8 +86,8 @@ def _deviations() -> list[float]:
 @formula
 def line_of(prediction: np.ndarray, plane: int) -> tuple[float, float, float]:
     """A plane's gain and offset, and the light from which it clips."""
-    gain, black = prediction[plane, 0], prediction[plane, 1]
-    return gain, black - black * gain, prediction[plane, 2]
+    gain, offset, black = prediction[plane, 0], prediction[plane, 1], prediction[plane, 2]
+    return gain, offset + black - black * gain, prediction[plane, 3]
 
 
 @formula
@@ -137,7 +137,7 @@ def _score(
     for row in share(work):
         is_inside = f32(TILE * row < size[0])
         for plane in range(count):
-            black, line = prediction[plane, 1], line_of(prediction, plane)
+            black, line = prediction[plane, 2], line_of(prediction, plane)
             for x in range(0, lines.shape[1], RUN):
                 sums = squares = light = most = run_of(0)
                 for down in range(TILE):

@@ -33,7 +33,7 @@ class RunningMean:
         tiles = np.zeros((1 + len(first.planes), *first.frames.shape), f32)
         tiles[0] = 1 / first.frames
         self._state, self._spare, self._background = (
-            Past(self._buffers[0].copy(name, first.planes), tiles.copy(), np.zeros((len(first.planes), 3), f32))
+            Past(self._buffers[0].copy(name, first.planes), tiles.copy(), np.zeros((len(first.planes), 4), f32))
             for name in ("state", "spare", "background")
         )
         self.light, self.past = first._replace(planes=self._state.planes), self._spare
@@ -49,7 +49,7 @@ class RunningMean:
     def predict(self, frame: Light, sensor: Sensor, motion: Motion, expected: float) -> None:
         """Sets `past` and `change`. The light is thought to have changed by the factor `expected`."""
         vectors = None if motion.is_still else motion.vectors(frame.planes.shape, frame.halvings)
-        steps = light_steps(frame, self.light, vectors, sensor, expected)
+        steps, offset = light_steps(frame, self.light, vectors, sensor, expected)
         if vectors is not None:
             carry(self._state.planes, vectors, frame.size, self._spare.planes)
             carry_tiles(self._state.tiles, vectors, frame.size, self._spare.tiles)
@@ -63,8 +63,8 @@ class RunningMean:
             self._state, self._spare = self._spare, self._state
         self.past, self.step = self._spare, float(steps.mean())
         is_gradual = 1 / SUDDEN_STEP < self.step < SUDDEN_STEP
-        for past, factors in ((self.past, steps), (self._background, steps if is_gradual else 1)):
-            past.prediction.T[:] = np.broadcast_arrays(factors, sensor.black[frame.channels], 0.99 * sensor.white)
+        for past, line in ((self.past, (steps, offset)), (self._background, (steps, offset) if is_gradual else (1, 0))):
+            past.prediction.T[:] = np.broadcast_arrays(*line, sensor.black[frame.channels], 0.99 * sensor.white)
         # A past from a brighter scene is worth more frames of this one. A flash's gains nothing.
         if abs(self.step - 1) > 0.01:
             light = max(float(frame.planes[:, ::37, ::37].mean()) - sensor.mean_black, 0)
@@ -81,7 +81,7 @@ class RunningMean:
         """`alert` is 1 in the tiles where the other camera saw a change."""
         assert self.change
         tuning, frames, behind = self._tuning, np.empty_like(frame.frames), self._background_change
-        limits = tuning.plane_chi2 * len(frame.planes), tuning.age_chi2, tuning.distrust
+        limits = tuning.plane_chi2 * len(frame.planes), tuning.age_chi2, tuning.distrust, tuning.drift_chi2
         ageing = 1 + tuning.background_ageing / most_frames
         _update(
             len(frames),
@@ -123,7 +123,7 @@ def _update(
     ground_evidence: Stack,
     is_still: bool,
     alert: Plane,
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float],
     rates: tuple[float, float, float, float, float],
     mean: Stack,
     tiles: Stack,
@@ -136,6 +136,7 @@ def _update(
             sudden, lasting = load(evidence, SUDDEN, row, x), load(evidence, LASTING, row, x)
             own, kept = load(past_tiles, 0, row, x), load(ground_tiles, 0, row, x) * ageing
             chance = (limits[0] - rough_log(lesser(own, 1)) * limits[1]) * (1 - load(alert, row, x) * waived)
+            lasting *= chance / (limits[0] + limits[3])  # whatever the age, or old tiles would keep young ones young
             prior = own + _process_noise(greater(sudden, lasting), chance, limits[2])
             is_slow = lesser(lasting - sudden, kept * lead - own)  # such a change in a long mean is the ground's own
             kept += if_above(is_slow, 0, _process_noise(lasting, chance, limits[2]), 0)

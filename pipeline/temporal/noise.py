@@ -22,7 +22,7 @@ def measure_temporal_noise(frame: Light, past: Past, sensor: Sensor) -> Temporal
 
 
 def _in_plane(frame: Light, past: Past, sensor: Sensor, plane: int) -> TemporalNoise | None:
-    (gain, black, white), variance = past.prediction[plane], min(frame.usual(past.tiles[0]), 1)
+    (gain, _, black, white), variance = past.prediction[plane], min(frame.usual(past.tiles[0]), 1)
     now, before = (spectra_of(patches_of(own.planes[plane], frame.size, SAMPLES) - black) for own in (frame, past))
     errors = now - before * gain
     means = now - errors / (1 + variance)
