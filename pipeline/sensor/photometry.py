@@ -27,7 +27,6 @@ class Samples(NamedTuple):
     mono: np.ndarray  # N
     color: np.ndarray  # Nx3
     noise: np.ndarray  # N: the standard deviation of their difference
-    places: np.ndarray  # Nx2: x and y in -1..1
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def fit_photometry(
     if len(samples.mono) < LEAST_SAMPLES:
         return None
     mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
-    weights = _best_response(mono, color, samples.places) if response else start.response
+    weights = _best_response(mono, color) if response else start.response
     luma, power = color @ weights, start.gamma
     if gamma:
         power = float(np.clip(1 / _contrast(mono, luma, start.gamma), 0.45, 2.3))
@@ -62,9 +61,8 @@ def fit_photometry(
         power = max(power, min(_VEILED[0] * middle(luma, 0.03) / (middle(luma) + 1e-6), _VEILED[1]))
         power = power if abs(power - 1) > _SAME_CURVE else 1.0
         mono = pivot * (mono / pivot) ** (power / start.gamma)
-    ratio, departure = _ratio(mono, luma), _departure(mono, luma)
-    shading = _fit_shading(departure, samples.places)
-    departure = np.square(departure - shading_terms(samples.places) @ shading)
+    ratio = _ratio(mono, luma)
+    departure = np.square(np.log((mono + _FLOOR) / (ratio * luma + _FLOOR)))
     # Most of a real scene is near grey, where any two sensors agree. The few surfaces that do not are what counts.
     # Under noise, agreement is not taken on trust.
     noise = middle(np.square(samples.noise / (mono + _FLOOR)), 0.7)
@@ -72,26 +70,9 @@ def fit_photometry(
     return Photometry(float(np.clip(start.correction * ratio, 1 / 8, 8)), weights, power, scatter)
 
 
-def shading_terms(places: np.ndarray) -> np.ndarray:
-    """x, y, and their squares less their means."""
-    return np.concatenate([places, places**2 - 1 / 3], axis=-1)
-
-
-def _fit_shading(departure: np.ndarray, places: np.ndarray) -> np.ndarray:
-    terms, found = np.hstack([shading_terms(places), np.ones((len(places), 1))]), np.zeros(5)
-    for _ in range(2):
-        weighted = terms.T * _robust(departure - terms @ found)
-        found = np.linalg.solve(weighted @ terms + 0.003 * np.eye(5), weighted @ departure)
-    return found[:4]
-
-
 def _ratio(mono: np.ndarray, luma: np.ndarray) -> float:
     lit = luma + mono >= middle(luma + mono, 0.3)
     return middle((mono[lit] + 1e-4) / (luma[lit] + 1e-4))
-
-
-def _departure(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
-    return np.log((mono + _FLOOR) / (_ratio(mono, luma) * luma + _FLOOR))
 
 
 def _robust(error: np.ndarray) -> np.ndarray:
@@ -121,18 +102,13 @@ def _errors(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
     return (mono - _ratio(mono, luma) * luma) / np.sqrt(mono + _FLOOR)
 
 
-def _best_response(mono: np.ndarray, color: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Each is judged with the shading that suits it, since a lens that dims one side would pass for that side's hue."""
+def _best_response(mono: np.ndarray, color: np.ndarray) -> np.ndarray:
+    def misfit(response: np.ndarray) -> float:
+        return float(np.minimum(np.abs(_errors(mono, color @ response)), 0.1).mean())
 
-    def judged(response: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Its misfit, itself, and `color` without that shading."""
-        even = color * np.exp(shading_terms(places) @ _fit_shading(_departure(mono, color @ response), places))[:, None]
-        return float(np.minimum(np.abs(_errors(mono, even @ response)), 0.1).mean()), response, even
-
-    misfit, known, even = min(map(judged, KNOWN_RESPONSES), key=lambda verdict: verdict[0])
-    own = _fit_response(mono, even, known, 1)
-    own = _fit_response(mono, judged(own)[2], own, 1)
-    return own if misfit > _UNUSUAL * judged(own)[0] + 0.002 else _fit_response(mono, even, known, LEANING)
+    known = min(KNOWN_RESPONSES, key=misfit)
+    own = _fit_response(mono, color, _fit_response(mono, color, known, 1), 1)
+    return own if misfit(known) > _UNUSUAL * misfit(own) + 0.002 else _fit_response(mono, color, known, LEANING)
 
 
 def _fit_response(mono: np.ndarray, color: np.ndarray, start: np.ndarray, leaning: float) -> np.ndarray:
