@@ -5,14 +5,13 @@ eight taps, and is level to a thousandth up to half the finest frequency.
 """
 
 from functools import lru_cache
-from typing import Any
 
 import cv2
 import numpy as np
 
-from pipeline.kernels.access import load_half, load_one, load_patch, store, store_patch
+from pipeline.kernels.access import load_half, load_one, load_patch, near, store, store_patch
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
-from pipeline.kernels.lanes import PATCH, clamp
+from pipeline.kernels.lanes import PATCH, lesser
 from pipeline.kernels.planes import PHASES, TILE, halved_size
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
@@ -60,11 +59,14 @@ def _grid(shape: tuple[int, ...]) -> np.ndarray:
 
 
 @formula
-def _across(planes: np.ndarray, plane: int, y: int, x: int, filters: np.ndarray, phase: int) -> Any:
-    sums = load_half(planes, plane, y, x) * load_one(filters, phase, 0)
-    for tap in range(1, PATCH):
-        sums += load_half(planes, plane, y, x + tap) * load_one(filters, phase, tap)
-    return sums
+def _across(planes: np.ndarray, plane: int, y: int, x: int, taps: np.ndarray, rows: np.ndarray) -> None:
+    """Filters the 15 rows from y into the first plane of `rows`."""
+    a, b, c, d, e, f, g, h = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
+    for down in range(2 * PATCH - 1):
+        line = planes[plane, y + down]
+        sums = load_half(line, x) * a + load_half(line, x + 1) * b + load_half(line, x + 2) * c
+        sums += load_half(line, x + 3) * d + load_half(line, x + 4) * e + load_half(line, x + 5) * f
+        store(sums + load_half(line, x + 6) * g + load_half(line, x + 7) * h, rows, 0, down, 0)
 
 
 @shared_kernel
@@ -91,16 +93,11 @@ def _carry(
                     )
                     continue
                 if is_inside:
-                    for y in range(2 * PATCH - 1):
-                        store(_across(planes, plane, top + y, left, filters, right), spare, 0, y, 0)
+                    _across(planes, plane, top, left, filters[right], spare)
                 else:
                     for y in range(2 * PATCH - 1):
-                        for x in range(2 * PATCH):
-                            spare[1, y, x] = load_one(
-                                planes, plane, clamp(top + y, 0, size[0] - 1), clamp(left + x, 0, size[1] - 1)
-                            )
-                    for y in range(2 * PATCH - 1):
-                        store(_across(spare, one, y, zero, filters, right), spare, 0, y, 0)
+                        store(near(planes, plane, lesser(top + y, size[0] - 1), left), spare, 1, y, 0)
+                    _across(spare, one, zero, zero, filters[right], spare)
                 block = load_patch(spare, 0, 0, 0) * load_one(filters, down, 0)
                 for tap in range(1, PATCH):
                     block += load_patch(spare, 0, tap, 0) * load_one(filters, down, tap)

@@ -16,10 +16,13 @@ from pipeline.tuning import Tuning
 def block_flow(now: np.ndarray, before: np.ndarray) -> np.ndarray:
     """Where each 8x8 block of a thumbnail was, down and right, by dense inverse search (Kroeger et al. 2016)."""
     search = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    search.setFinestScale(1)
-    levels = (cv2.convertScaleAbs(cv2.sqrt(cv2.max(own + f32(0.3), 0)), alpha=100) for own in (now, before))
-    flow = search.calc(*levels, None)[PATCH // 2 :: PATCH, PATCH // 2 :: PATCH, ::-1]
-    return np.ascontiguousarray(flow[: len(now) // PATCH, : now.shape[1] // PATCH])
+    search.setFinestScale(0)
+    search.setPatchStride(6)
+    search.setGradientDescentIterations(6)
+    halves = (cv2.resize(own, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for own in (now, before))
+    levels = (cv2.convertScaleAbs(cv2.sqrt(cv2.max(own + f32(0.3), 0)), alpha=100) for own in halves)
+    flow = search.calc(*levels, None)[: len(now) // PATCH * 4, : now.shape[1] // PATCH * 4]
+    return cv2.resize(flow, None, fx=0.25, fy=0.25)[..., ::-1] * f32(2)
 
 
 def best_vectors(
