@@ -1,10 +1,11 @@
 """Time on a panning stream, beside the baselines and a plain copy of the same frames."""
 
+import cProfile
 import os
+import pstats
 import subprocess
 import sys
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -23,9 +24,6 @@ from benchmarks.cases import PAPER_NOISE, Case, paper_pair, read, shrink, to_srg
 from benchmarks.common import median_ms, table
 from benchmarks.judging import SETTLING_FRAMES, Method, decibels, method
 from duolux import Restorer
-from pipeline.options import Options
-from pipeline.sensor.counts import Counts, Pair
-from pipeline.stream import Stream
 from pipeline.tuning import TUNINGS
 
 RAW_SIZES = ((720, 540), (1440, 1080), (2448, 2048))
@@ -39,6 +37,16 @@ SCENES = {"Still": (0, 0), "Panning": (2, 0), "Something crosses": (0, 4)}  # th
 FRAMES, _PAN = 64, 6  # frames that are timed; frames of the pan, which plays forth and back
 _SENSORS = SENSORS["usual"]
 _TO_SRGB = to_srgb(np.arange(256) / 255)
+STAGES = {  # the calls that `Stream.restore` makes for each
+    "Linearize": [("stream", "_linearize")],
+    "Accumulate": [("stream", "_accumulate")],
+    "Meter and denoise": [("rig", "observe"), ("denoise", "denoise")],
+    "Match": [("registration", "match")],
+    "Scribble": [("scribble", "scribble")],
+    "Fuse": [("stream", "_fuse")],
+    "Estimate": [("rig", "learn")],
+    "Render": [("compose", "render")],
+}
 
 
 def _pan(planes: list[np.ndarray], size: tuple[int, int]) -> Iterator[list[np.ndarray]]:
@@ -147,22 +155,11 @@ def with_color_halved(shots: list[Shot]) -> str:
 
 def stage_cycles(shots: list[Shot]) -> dict[str, float]:
     """Processor cycles for each mono pixel, at the clock's nominal rate. Runs in a process with one thread."""
-    options, laps, last = Options(**shots[0].options), defaultdict[str, float](float), 0.0
-    pairs = [
-        Pair(Counts(shot.mono, 65535, True), Counts(shot.color, 65535, True, "RGGB")) for shot in _played(shots, FRAMES)
-    ]
-
-    def lap(stage: str) -> None:
-        nonlocal last
-        laps[stage], last = laps[stage] + time.perf_counter() - last, time.perf_counter()
-
-    stream = Stream(pairs[0], TUNINGS["live"], options)
-    for index, pair in enumerate(pairs):
-        if index == SETTLING_FRAMES:
-            laps.clear()
-        last = time.perf_counter()
-        rgb = stream.restore(pair, options, lap=lap)
-    seconds = {stage: spent / FRAMES for stage, spent in laps.items()}
+    restore, profile = method("live", shots[0]), cProfile.Profile()
+    for index, shot in enumerate(_played(shots, FRAMES)):
+        rgb = profile.runcall(restore, shot) if index >= SETTLING_FRAMES else restore(shot)
+    spent = {(Path(file).stem, name): row[3] for (file, _, name), row in vars(pstats.Stats(profile))["stats"].items()}
+    seconds = {stage: sum(spent.get(call, 0) for call in calls) / FRAMES for stage, calls in STAGES.items()}
     sources = shots[0].mono, shots[0].color, rgb
     targets = [source.copy() for source in sources]
     copy_s = median_ms(lambda: list(map(np.copyto, targets, sources))) / 1000

@@ -10,7 +10,7 @@ import numpy as np
 from fitting.cameras import FAULTS, Cameras
 from fitting.scenes import Scene, visibility
 from pipeline.checks import checked_options
-from pipeline.fusion.fuse import Known, mono_variance
+from pipeline.fusion.fuse import known_of, mono_variance
 from pipeline.rig import State
 from pipeline.stream import Stream
 from pipeline.tuning import TUNINGS
@@ -71,6 +71,6 @@ def example(photos: list[Path], seed: int) -> Example | None:
     if usable.mean() < 0.03 or (gain := np.median(had[usable] / wanted[usable])) <= 0:
         return None
     fine = np.moveaxis(shrunk(np.dstack([views.mono(0)[: size[0], : size[1]], truth]), max(level - 1, 0)), 2, 0)
-    told = Known.of(views, found)
+    told = known_of(views, found)
     known = np.hstack(told._replace(scatter=random.uniform(-5.5, -4)) if is_plain else told).astype("f4")
     return Example(planes.astype("f2"), fine.astype("f2"), known, (cameras.matrix / gain).astype("f4"))

@@ -87,10 +87,8 @@ def checked_options(given: dict[str, Any]) -> Options:
         raise RestoreError(f"There is no option {name!r}. The nearest is {nearest!r}.")
     if isinstance(given.get("bayer"), str):
         given = given | {"bayer": given["bayer"].upper()}
-    given = {
-        name: tuple(own.ravel().tolist()) if name in _FEW and isinstance(own, np.ndarray) and own.ndim else own
-        for name, own in given.items()
-    }
+    arrays = {name: own for name in _FEW if isinstance(own := given.get(name), np.ndarray) and own.ndim}
+    given = given | {name: tuple(own.ravel().tolist()) for name, own in arrays.items()}
     options = Options(**given)
 
     def numbers(value: Any, count: int, least: float = -np.inf) -> bool:
@@ -143,7 +141,6 @@ def checked_options(given: dict[str, Any]) -> Options:
     for name, (holds, expected) in rules.items():
         if not holds:
             raise RestoreError(f"The option {name} is {getattr(options, name)!r}; expected {expected}.")
-    noises: dict[str, Any] = {
-        name: Noise(*given[name]) for name in ("mono_noise", "color_noise") if given.get(name) is not None
-    }
-    return Options(**given | noises)
+    for name in ("mono_noise", "color_noise"):
+        given[name] = None if given.get(name) is None else Noise(*given[name])
+    return Options(**given)

@@ -61,10 +61,8 @@ class Cameras:
         self._seeks_bands = True
 
     def _inspect(self, pair: Pair, color: Sensor) -> None:
-        dots, area = (
-            dot_size(*pair, self._known[0].black or 0, color.mean_black),
-            picture_area(pair.color, color, self.artefacts.area),
-        )
+        dots = dot_size(*pair, self._known[0].black or 0, color.mean_black)
+        area = picture_area(pair.color, color, self.artefacts.area)
         self.artefacts = self.artefacts._replace(dot_size=dots, area=area)
 
     def _cleaned(self, pair: Pair) -> Pair:

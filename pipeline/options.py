@@ -1,7 +1,7 @@
 """Everything a caller can tell the pipeline. What is left as None is estimated from the images."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, TypedDict
 
@@ -112,15 +112,6 @@ class Options:
     def result_top(self, mono_top: int) -> int:
         """Encoded counts come back on their own scale. Raw ones are developed, and span their dtype."""
         return 65535 if self.is_raw and mono_top > 255 else mono_top
-
-    @cached_property
-    def without_photometry(self) -> "Options":
-        """For another camera in the mono camera's place."""
-        return replace(self, gain=None, response=None)
-
-    @cached_property
-    def inverse_matrix(self) -> np.ndarray:
-        return np.linalg.pinv(self.matrix)
 
     @cached_property
     def matrix(self) -> np.ndarray:

@@ -13,14 +13,12 @@ import numpy as np
 from pipeline.checks import checked_options, checked_pair, checked_settings
 from pipeline.diagnosis import ADVICE, diagnose
 from pipeline.errors import RestoreError
-from pipeline.geometry.parallax import color_places
-from pipeline.geometry.window import Window
+from pipeline.geometry.coverage import Window, color_places
 from pipeline.kernels.compiler import load_kernels
 from pipeline.options import Direction, Keywords, Options, Settings, Triple
 from pipeline.rig import ROUND, State
 from pipeline.sensor.counts import Counts, Pair
-from pipeline.sensor.depth import likely_top
-from pipeline.sensor.interpolation import as_mosaic, hidden_order
+from pipeline.sensor.formats import as_mosaic, hidden_order, likely_top
 from pipeline.stream import Stream
 from pipeline.tuning import PRESETS, TUNINGS
 
@@ -81,9 +79,8 @@ class Restorer:
     def configure(self, **options: Unpack[Keywords]) -> None:
         """Change options between frames."""
         with self._lock:
-            self.options = checked_options(
-                {field.name: getattr(self.options, field.name) for field in fields(Options)} | dict(options)
-            )
+            before = {field.name: getattr(self.options, field.name) for field in fields(Options)}
+            self.options = checked_options(before | dict(options))
             if options.keys() & _RESTARTING:
                 self.reset()
 
@@ -106,9 +103,8 @@ class Restorer:
     def color_places(self) -> np.ndarray:
         """Where the colour frame shows each part of the latest result, as a coarse grid of x and y."""
         with self._lock:
-            return (
-                self._cropped(color_places(*self._stream.parallax)) if self._stream else np.zeros((1, 1, 2), np.float32)
-            )
+            stream = self._stream
+            return self._cropped(color_places(*stream.parallax)) if stream else np.zeros((1, 1, 2), np.float32)
 
     @property
     def looks_ahead(self) -> bool:
@@ -152,10 +148,8 @@ class Restorer:
         frames, known = checked_pair(images[0], images[1], self.options), checked_settings(settings)
         if (shapes := [frame.shape for frame in frames]) != self._shapes:  # another camera mode
             self._shapes, self._tops, self._count, self._hidden_order = shapes, [0, 0], 0, None
-        pair = Pair(
-            *(self._counts(side, frames[side], images[side].dtype)._replace(**known[side]) for side in range(2))
-        )
-        pair = pair._replace(color=self._unmixed(pair.color))
+        mono, color = (self._counts(side, frames[side], images[side].dtype)._replace(**known[side]) for side in (0, 1))
+        pair = Pair(mono, self._unmixed(color))
         layout = [(counts.pixels.shape, counts.top, counts.bayer) for counts in pair]
         if self._stream is None or layout != self._layout:
             self._stream, self._layout = self._new_stream(pair), layout
@@ -190,9 +184,9 @@ class Restorer:
 
     def _window(self, stream: Stream, size: tuple[int, int]) -> Window:
         if (view := self.options.view) == "shared":
-            return self._shared.get(size) or self._shared.setdefault(
-                size, stream.rig.tracker.shared_window(stream.rig.cameras.artefacts.area)
-            )
+            if size not in self._shared:
+                self._shared[size] = stream.rig.tracker.shared_window(stream.rig.cameras.artefacts.area)
+            return self._shared[size]
         left, top, width, height = (0, 0, size[1], size[0]) if isinstance(view, str) else map(int, view)
         return Window(left, top, min(width, size[1] - left), min(height, size[0] - top))
 
@@ -204,10 +198,8 @@ class Restorer:
         faults = self._estimates.faults
         if self._count % (ROUND // 4) != 1 and (stream.rig.state is State.MONO_COVERED) == ("mono_blind" in faults):
             return faults
-        before, self._suspected = (
-            self._suspected,
-            diagnose(stream.rig, stream.views, stream.acuities, self.options, self._tuning),
-        )
+        before = self._suspected
+        self._suspected = diagnose(stream.rig, stream.views, stream.acuities, self.options, self._tuning)
         return tuple(sorted(self._suspected & (before | {"mono_blind"})))
 
     def _take_stock(self, stream: Stream, pair: Pair) -> None:
@@ -219,7 +211,7 @@ class Restorer:
             self._warn(" ".join(ADVICE[fault]))
         self._told.update(faults)
         photometry = scale.photometry
-        response = photometry.response @ self.options.inverse_matrix
+        response = photometry.response @ np.linalg.pinv(self.options.matrix)
         # Estimates can be given back as options, which refer to the dtype's full scale unless `bits` is given.
         is_guessed = self.options.is_raw and not self.options.bits
         mono, color = (counts.top / 65535 if counts.top > 255 and is_guessed else 1 for counts in pair)

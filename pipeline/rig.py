@@ -4,6 +4,7 @@ A stream's first pair gets every estimator. After that they take turns, so two s
 """
 
 import math
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -13,20 +14,18 @@ from pipeline.fusion.samples import matched_samples
 from pipeline.fusion.scribble import FIT, scribble
 from pipeline.geometry.refine import cross_errors
 from pipeline.geometry.registration import Registration, match
-from pipeline.geometry.resolution import working_level
 from pipeline.geometry.searcher import Searcher
 from pipeline.geometry.tracker import Tracker
-from pipeline.geometry.warp import Warp, color_halvings
+from pipeline.geometry.warp import Warp, color_halvings, working_level
 from pipeline.kernels.planes import Buffers
 from pipeline.linearize import Cameras
 from pipeline.options import Options
 from pipeline.rendering.balance import white_balance
 from pipeline.sensor.counts import Pair
 from pipeline.sensor.light import Light
-from pipeline.sensor.metering import Glance, meter, with_black_offsets
+from pipeline.sensor.metering import Glance, meter, sight
 from pipeline.sensor.model import EASING, Sensor
 from pipeline.sensor.photometry import Photometry, fit_photometry
-from pipeline.sensor.sight import sight
 from pipeline.sensor.views import Views
 from pipeline.stand_in import stand_in
 from pipeline.temporal.accumulate import Accumulator, Frames
@@ -55,7 +54,6 @@ class Evidence(NamedTuple):
     views: Views
     found: Registration
     scribbles: np.ndarray
-    options: Options
 
 
 class Rig:
@@ -101,8 +99,6 @@ class Rig:
             for side in (1, 0):
                 self.cameras.measure(side, pair, means[side], 1)
         sensors = self.cameras.sensors(pair)
-        if not options.black_level:
-            sensors = sensors[0], with_black_offsets(means, *sensors)
         self._ease(means[1], sensors[1], options, at_once=not before or options is not self._options)
         was_poor, self._is_poor, self._options = self._is_poor, self._compare_sight(means, sensors), options
         views = self.views = self._views(pair, means, sensors)
@@ -137,9 +133,8 @@ class Rig:
     def _temporal_noise(self, evidence: Evidence) -> None:
         if evidence.accumulator.moving_share > self._tuning.calm_share:
             return
-        for readout, frame, mean in zip(
-            self.cameras.readouts, evidence.frames, evidence.accumulator.means, strict=False
-        ):
+        means = evidence.accumulator.means
+        for readout, frame, mean in zip(self.cameras.readouts, evidence.frames, means, strict=False):
             readout.adopt(mean.change and measure_temporal_noise(frame.light, mean.past, frame.sensor))
 
     def _mono_sensor(self, evidence: Evidence) -> None:
@@ -165,7 +160,7 @@ class Rig:
         self.cameras.inspect(evidence.pair)
 
     def _white_balance(self, evidence: Evidence) -> None:
-        self._wanted_balance = white_balance(evidence.views.lights[1], evidence.views.scale.color, evidence.options)
+        self._wanted_balance = white_balance(evidence.views.lights[1], evidence.views.scale.color, self._options)
 
     ESTIMATORS = (
         _artefacts,
@@ -179,8 +174,7 @@ class Rig:
     )
 
     def _level(self, sigmas: tuple[float, float], color_scale: float) -> int:
-        tracker = self.tracker
-        return working_level(tracker.alignment, tracker.disparity, self._is_mosaic, sigmas, color_scale, self._tuning)
+        return working_level(self.tracker.geometry, self._is_mosaic, sigmas, color_scale, self._tuning)
 
     def _follow_noise(self, views: Views) -> None:
         """Only by steps of a quarter, so that the working resolution does not flutter."""
@@ -220,7 +214,7 @@ class Rig:
         geometry = self.tracker.geometry
         disparity = math.fsum(geometry.disparity) / 2 if self._usual_disparity is None else self._usual_disparity
         mono, sensor = stand_in(views.lights[1], views.scale.color, geometry, disparity)
-        lights, options = (mono, views.lights[1]), self._options.without_photometry
+        lights, options = (mono, views.lights[1]), replace(self._options, gain=None, response=None)
         scale = meter(Glance.at(lights), (sensor, views.scale.color), Photometry(), self._balance, options)
         return Views(lights, views.color_size, views.area, scale, Buffers())
 
@@ -228,9 +222,7 @@ class Rig:
         if self.state is not State.TRACKING or self.tracker.is_blind:
             return None
         scale, options = views.scale, self._options
-        has_curve = (
-            scale.mono.is_encoded and scale.color.doubt * scale.color_gains.max() < 0.02
-        )  # and colour can tell it
+        has_curve = scale.mono.is_encoded and scale.color.doubt * scale.color_gains.max() < 0.02  # and colour tells it
         samples, pivot = matched_samples(found, scribbles, scale), scale.pivot * scale.exposure
         return fit_photometry(samples, scale.photometry, pivot, response=options.response is None, gamma=has_curve)
 
@@ -239,7 +231,7 @@ class Rig:
         if self.state is not State.TRACKING or self.tracker.is_blind:
             return False
         errors = cross_errors(found.mono, *found.canvas, found.matches, found.warp.level)
-        return self.tracker.correct(errors, found.warp.level)
+        return self.tracker.correct(errors, found.warp)
 
     def _settle(self, pair: Pair, views: Views) -> Views:
         """Matches a pair with a new geometry until the estimates agree with it."""
@@ -248,10 +240,8 @@ class Rig:
             found = match(views, self.warp(views, 1), None, self._tuning, buffers := Buffers())
             fitted = self._fit_photometry(views, found, scribble(found, views.scale, self._tuning, buffers))
             self._photometry = self._wanted_photometry = fitted or self._photometry
-            moved, views = (
-                self._realign(found),
-                self._views(pair, views.lights, (views.scale.mono, views.scale.color)),
-            )
+            moved = self._realign(found)
+            views = self._views(pair, views.lights, (views.scale.mono, views.scale.color))
             if attempt and not moved:
                 break
         if attempt > 1:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from pipeline.geometry.warp import Geometry
+from pipeline.geometry.warp import Geometry, Warp
 from pipeline.kernels.compiler import f32
 from pipeline.kernels.planes import TILE, canvas_shape, tile_shape
 from pipeline.sensor.light import Light
@@ -24,7 +24,7 @@ def stand_in(color: Light, sensor: Sensor, geometry: Geometry, disparity: float)
         grey, halvings = cv2.sepFilter2D(mosaic, -1, _TENT, _TENT), halvings - 1
     else:
         grey = planes.mean(axis=0)
-    places, border = _places(geometry, disparity), cv2.BORDER_REPLICATE
+    places, border = _places(geometry._replace(disparity=(disparity, disparity))), cv2.BORDER_REPLICATE
     grey = cv2.remap(grey, places / 2**halvings - 0.5, None, cv2.INTER_CUBIC, borderMode=border)
     tiles = places[::TILE, ::TILE] / (TILE << color.halvings) - 0.5
     frames = cv2.remap(color.frames, tiles, None, cv2.INTER_NEAREST, borderMode=border)
@@ -34,10 +34,9 @@ def stand_in(color: Light, sensor: Sensor, geometry: Geometry, disparity: float)
 
 
 @lru_cache(1)
-def _places(geometry: Geometry, disparity: float) -> np.ndarray:
+def _places(geometry: Geometry) -> np.ndarray:
     """Colour x and y from the frame's corner, for the whole mono canvas."""
-    (height, width), step = canvas_shape(geometry.alignment.size), 8
-    y, x = ((np.arange(-1, side // step + 2) + 0.5) * step - 0.5 for side in (height, width))
-    lattice = geometry.alignment.locate(x[None] - disparity, y[:, None]).astype(f32) + 0.5
-    places = cv2.resize(lattice, None, fx=step, fy=step)[step : step + height, step : step + width]
-    return np.ascontiguousarray(places.transpose(1, 0, 2)[..., ::-1] if geometry.stacked else places)
+    warp = Warp(geometry, 0)
+    start, width = warp.origin - round(geometry.disparity[0]), canvas_shape(warp.size)[1]
+    places = cv2.merge([geometry.turn(own[:, start : start + width]) for own in warp.dense_map()])
+    return (places + 0.5) * 2**warp.halvings

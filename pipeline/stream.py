@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from pipeline.fusion.denoise import denoise
-from pipeline.fusion.fuse import Known, fuse, mono_variance
+from pipeline.fusion.fuse import fuse, known_of, mono_variance
 from pipeline.fusion.octave import Acuity
 from pipeline.fusion.scribble import FIT, VARIANCE, scribble
 from pipeline.geometry.registration import Registration, match
@@ -22,7 +22,7 @@ from pipeline.sensor.light import Light
 from pipeline.sensor.views import Views
 from pipeline.temporal.accumulate import Accumulator, Frames
 from pipeline.temporal.carry import carry
-from pipeline.temporal.global_motion import STILL
+from pipeline.temporal.motion import STILL
 from pipeline.tuning import Tuning
 
 _USUAL_INTERVAL_S = 1 / 30
@@ -42,37 +42,22 @@ class Stream:
         self._tone: Tone | None = None
         self._time_s: float | None = None
 
-    def restore(
-        self,
-        pair: Pair,
-        options: Options,
-        color_scale: float = 1.0,
-        waits: bool = True,
-        lap: Callable[[str], None] = lambda stage: None,
-    ) -> np.ndarray:
-        """RGB on the mono frame's scale. It `waits` for a search that is late. `lap` is called as each stage ends."""
+    def restore(self, pair: Pair, options: Options, color_scale: float = 1.0, waits: bool = True) -> np.ndarray:
+        """RGB on the mono frame's scale. It `waits` for a search that is late."""
         rig, tuning, buffers = self.rig, self._tuning, self._buffers
         frames = self._linearize(pair, options)
-        lap("Linearize")
         means = self._accumulate(pair, frames, options)
-        lap("Accumulate")
         views = rig.observe(pair, means, self.accumulator.step, options, waits=waits)
         views = self.views = views.with_mono(denoise(views.levels, tuning, buffers)) if options.denoise else views
-        lap("Meter and denoise")
         warp = rig.warp(views, color_scale)
         if (lines := self._reused(views, warp, options)) is None:
             found = self.found = match(views, warp, None if rig.is_new else self.found, tuning, buffers)
-            lap("Match")
             scribbles = self.scribbles = scribble(found, views.scale, tuning, buffers)
-            lap("Scribble")
             lines = self._fuse(views, found, scribbles, options)
-            lap("Fuse")
-            rig.learn(Evidence(pair, frames, self.accumulator, views, found, scribbles, options))
-            lap("Estimate")
+            rig.learn(Evidence(pair, frames, self.accumulator, views, found, scribbles))
         (height, width), look = halved_size(pair.mono.size, warp.level), self._look(views, options)
         lines, self.confidence = lines[:6], lines[6, :height, :width]
         rgb = render(views.mono(0), lines, warp.level, look, pair.mono.size, options.result_top(pair.mono.top))
-        lap("Render")
         if options.on_stage:
             for name, picture in fusion_pictures(found, scribbles, lines, self.confidence, look):
                 options.on_stage(name, picture)
@@ -117,15 +102,14 @@ class Stream:
             scribbles[FIT] = 0
         if not options.denoise:
             scribbles[VARIANCE], variance[:] = 0, 0
-        known = Known.of(views, found)
+        known = known_of(views, found)
         self._lines, self.acuities = fuse(scribbles, found.guide, variance, found.size, known, self._buffers)
         self.parallax, self._options, self._renewed, self._moved = (found.warp, found.matches), options, 0.0, STILL
         self._sigmas = views.scale.sigmas if state is State.TRACKING else [np.inf, np.inf]
         (height, width), step = found.size, max(found.size) // 40 + 1
         mono, lines = found.guide[:height:step, :width:step], self._lines[:, :height:step, :width:step]
-        self._wanted_tone = choose_tone(
-            mono, lines[:3] + lines[3:6] * mono, views.scale, options, self._tuning, views.lights[0].usual_frames
-        )
+        colors, frames = lines[:3] + lines[3:6] * mono, views.lights[0].usual_frames
+        self._wanted_tone = choose_tone(mono, colors, views.scale, options, self._tuning, frames)
         return self._lines
 
     def _reused(self, views: Views, warp: Warp, options: Options) -> np.ndarray | None:
@@ -150,6 +134,5 @@ class Stream:
 
 
 def _interval(pair: Pair, last_time_s: float | None) -> float:
-    return (
-        0 if pair.mono.time_s is None or last_time_s is None else abs(pair.mono.time_s - last_time_s)
-    ) or _USUAL_INTERVAL_S
+    time_s = pair.mono.time_s
+    return (0 if time_s is None or last_time_s is None else abs(time_s - last_time_s)) or _USUAL_INTERVAL_S

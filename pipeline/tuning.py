@@ -11,6 +11,8 @@ class Tuning:
     # Effort
     most_pixels: float = 5.3e5  # of the working resolution, at which colour is matched and fused
     least_pixels: float = 5e4  # noisy colour is halved once more if this many pixels remain
+    fewest_pixels: float = 2e4  # a coarser working resolution saves no time
+    most_costs: float = 6e7  # cells times shifts, which bounds the memory of matching
     noisy_levels: float = 7.0  # with more noise than this, colour has little fine detail to lose
     drowned_levels: float = 14.0  # with more than this left in the mean, it is halved again even in a small frame
     reuse_share: float = 0.3  # of a steady colour mean, that must be new for a new match
@@ -62,8 +64,6 @@ class Tuning:
     edge_levels: float = 50.0  # the contrast that halves the penalty for a jump
     unseen_cost: float = 0.45  # of a shift outside the colour frame, from the best one's inside (0) to their mean (1)
     self_cost_levels: float = 1.3  # noise at which half of a colour patch's own cost is taken out
-    blank_levels: float = 8.0  # the most contrast around a cell that cannot tell shifts apart,
-    blank_penalty: float = 5.0  # and the most that any then costs over the best, as `step_penalty`
     same_depth_px: float = 1.0  # shifts closer than this do not hide each other
 
     # Scribble
@@ -88,6 +88,8 @@ class Tuning:
     darkest_ratio: float = 8.0  # times darker than the colour frame
 
     # Survey: a coarse match, whose fit is the correlation of the frames' detail
+    survey_side_px: int = 400  # a longer frame is halved,
+    least_survey_px: int = 140  # and for its noise, one longer than this
     poor_fit: float = 0.5
     survey_reach: float = 0.25  # of the frame's long side, to either side
     distinct_cost: float = 0.55  # a sure match costs less than this share of its cell's mean over all shifts
@@ -102,24 +104,20 @@ class Tuning:
     unrelated_broad_fit: float = 0.45  # a little over what unrelated scenes reach
     least_detail_levels: float = 1.5  # levels
     hidden_detail: float = 0.4  # of a colour pixel's noise: four times what that leaves in the broad band
-    clear_levels: float = 8.0  # with more noise than this, a coarser survey sees more
 
     # Search for the geometry, and follow it
     dark_levels: float = 20.0  # with more noise in a colour pixel, estimates gain much from further frames
+    feature_side_px: int = 1100  # a longer frame is halved before features are sought
     better_fit: float = 0.025
     doubtful_fit: float = 0.6  # with less, the colour frame may be mirrored, or the features may have misled
     rival_share: float = 0.96  # an axis along which fewer features agree than this share of the best one's is ruled out
-    fit_per_sigma: float = (
-        0.04  # of fit: what the features' lead for one axis is worth, beyond its first standard deviation
-    )
+    fit_per_sigma: float = 0.04  # what each deviation of the features' lead for one axis is worth, after the first
     worth_resampling_px: float = 0.35  # in working pixels; a smaller error costs less than interpolation does
     worth_moving_px: float = 0.12
     knocked_px: float = 2.0  # past this a given range of disparity no longer holds
     blind_reach: float = 0.04  # of the long side: the disparity that is searched where no survey can tell
     fallen_fit: float = 0.75  # of the usual fit: a survey under this asks for a new search, as does a poor one
-    stacking_margins: float = (
-        4.0  # times the usual margin. A slanted, flat scene fits either axis, and most rigs are side by side
-    )
+    stacking_margins: float = 4.0  # times the usual one. A flat scene fits either axis, and few rigs are stacked
     shake_memory: float = 0.98  # what is left of a shake after a frame
 
     # Blame a camera
@@ -133,12 +131,7 @@ class Tuning:
 TUNINGS = {
     "live": Tuning(),
     "best": Tuning(
-        most_pixels=2.2e6,
-        reuse_share=0,
-        least_pixels=2.5e5,
-        patch_stride_px=2,
-        unseen_levels=0.5,
-        is_thorough=True,
+        most_pixels=2.2e6, least_pixels=2.5e5, reuse_share=0, patch_stride_px=2, unseen_levels=0.5, is_thorough=True
     ),
 }
 PRESETS = ("paper", *TUNINGS)

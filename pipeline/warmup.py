@@ -3,11 +3,12 @@
 import os
 import subprocess
 import sys
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from queue import Empty, SimpleQueue
 
 from pipeline.kernels.compiler import KERNELS, load_kernels
 from pipeline.kernels.pool import THREADS
@@ -25,12 +26,8 @@ def uncompiled(*, paper: bool) -> list[str]:
 
 def warm_up(names: list[str], on_compiled: Callable[[], None] = lambda: None) -> None:
     """Compiles the named kernels on all cores, then loads every kernel. Numba compiles one at a time in a process."""
-    waiting: SimpleQueue[str] = SimpleQueue()
-    for name in names:
-        waiting.put(name)
-    helpers = (
-        min(THREADS, _MOST_PROCESSES, len(names) // 3) - 1 if all(KERNELS[name].can_cache for name in names) else 0
-    )
+    waiting, can_share = deque(names), all(KERNELS[name].can_cache for name in names)
+    helpers = (min(THREADS, _MOST_PROCESSES, len(names) // 3) - 1) * can_share
     with ThreadPoolExecutor(max(helpers, 1)) as pool:
         for _ in range(helpers):
             pool.submit(_lead_helper, waiting, on_compiled)
@@ -40,14 +37,13 @@ def warm_up(names: list[str], on_compiled: Callable[[], None] = lambda: None) ->
     load_kernels()  # with whatever a helper failed at
 
 
-def _next(waiting: SimpleQueue[str]) -> str | None:
-    try:
-        return waiting.get_nowait()
-    except Empty:
-        return None
+def _next(waiting: deque[str]) -> str | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
 
 
-def _lead_helper(waiting: SimpleQueue[str], on_compiled: Callable[[], None]) -> None:
+def _lead_helper(waiting: deque[str], on_compiled: Callable[[], None]) -> None:
     """Hands another process one name after the other. It leaves each kernel in the cache."""
     paths = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE

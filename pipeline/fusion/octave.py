@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.fusion.network import NO_FLOOR, Network, dense
+from pipeline.fusion.network import NO_FLOOR, dense, networks
 from pipeline.kernels.access import load, near, store, store_all
 from pipeline.kernels.compiler import Line, Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import RUN, clamp, greater, if_above, rough_log, run_of, stretch_2, total
@@ -30,6 +30,18 @@ PRECISION, DETAIL, RELATIVE_GAP = range(RESIDUAL + 3, RESIDUAL + 6)
 LAST_OCTAVE = 4  # coarser ones are treated like it
 
 
+class Known(NamedTuple):
+    """What is the same all over the frame."""
+
+    toe: float
+    response: Triple
+    color_ceilings: Triple  # in working light
+    mono_ceiling: float  # a level
+    scatter: float  # the logarithm of the photometry's
+    black: float  # the level of no light
+    is_enlarged: float  # 1 if the mono frame is finer than the working resolution
+
+
 class Acuity(NamedTuple):
     """The regression of each camera's detail on the other's. It is 1 for a camera that lacks none."""
 
@@ -37,10 +49,10 @@ class Acuity(NamedTuple):
     mono: float
 
 
-def coarsest(sums: np.ndarray, toe: float, response: Triple, buffers: Buffers) -> np.ndarray:
+def coarsest(sums: np.ndarray, known: Known, buffers: Buffers) -> np.ndarray:
     """The state that has the mean colour of what was seen."""
     state = np.zeros((RESIDUAL, *sums.shape[1:]), f32)
-    prediction, _ = _predicted(sums, state, (1, 1), toe, response, buffers)
+    prediction, _ = _predicted(sums, state, (1, 1), known, buffers)
     prediction = prediction[..., RUN:-RUN]
     state[:SLOPE] = prediction[RESIDUAL:PRECISION] * (sums[WEIGHT] / (sums[WEIGHT] + f32(1e-7)))
     state[MONO:REMEMBERED] = prediction[MONO:REMEMBERED]
@@ -48,31 +60,22 @@ def coarsest(sums: np.ndarray, toe: float, response: Triple, buffers: Buffers) -
 
 
 def refine(
-    sums: np.ndarray,
-    coarse: np.ndarray,
-    size: tuple[int, int],
-    network: Network,
-    curve: tuple[float, Triple],
-    facts: tuple[float, ...],
-    number: int,
-    state: np.ndarray,
-    buffers: Buffers,
+    sums: Stack, coarse: Stack, size: tuple[int, int], known: Known, number: int, state: Stack, buffers: Buffers
 ) -> Acuity:
-    """Fills `state`. `curve` is the toe and the response, and `facts` are for the network."""
-    prediction, acuity = _predicted(sums, coarse, size, *curve, buffers)
-    layers = network.given(*facts, *acuity, number)
-    _correct(
-        sums.shape[1], sums, prediction, 4.0**number, curve[1], network.edges, *layers, state, scratch=(3, 2 * RUN, RUN)
-    )
+    """Fills `state`, for the octave of that `number` from the finest."""
+    network, number = networks()[f"octave {min(number, 2)}"], min(number, LAST_OCTAVE)
+    prediction, acuity = _predicted(sums, coarse, size, known, buffers)
+    facts = 4.0**number, known.response, network.edges, *network.given(*known[4:], *acuity, number)
+    _correct(sums.shape[1], sums, prediction, *facts, state, scratch=(3, 2 * RUN, RUN))
     return acuity
 
 
 def _predicted(
-    sums: np.ndarray, coarse: np.ndarray, size: tuple[int, int], toe: float, response: Triple, buffers: Buffers
+    sums: np.ndarray, coarse: np.ndarray, size: tuple[int, int], known: Known, buffers: Buffers
 ) -> tuple[np.ndarray, Acuity]:
     prediction = buffers("prediction", (RELATIVE_GAP + 1, sums.shape[1], sums.shape[2] + 2 * RUN))
     products = np.empty((sums.shape[1], 3), f32)
-    _predict(len(products), sums, coarse, size[1], toe, response, prediction, products)
+    _predict(len(products), sums, coarse, size[1], known.toe, known.response, prediction, products)
     shared, mono, color = (products[: size[0]].sum(axis=0) + 0.05 * size[0] * size[1] + 20).tolist()
     return prediction, Acuity(*(min(max(shared / own, 0), 1.5) for own in (mono, color)))
 
@@ -196,9 +199,8 @@ def _correct(
             close = steps = spread = gap_scatter = scatter = run_of(0)
             mean = mean_slope = prior_slope = none
             for index in range(9):
-                theirs, unlike, step, change, own = _neighbour(
-                    at, y + index // 3 - 1, x + index % 3 - 1, mono, prior, stops
-                )
+                down, right = divmod(index, 3)
+                theirs, unlike, step, change, own = _neighbour(at, y + down - 1, x + right - 1, mono, prior, stops)
                 theirs /= unlike + 1
                 close, steps, spread = close + theirs, steps + theirs * step, spread + theirs * step * step
                 gap_scatter, scatter = gap_scatter + theirs * own[0] * own[0], scatter + theirs * _chroma(own)
@@ -249,12 +251,8 @@ def _correct(
             by_gap = residual[0] * load(shares, 7, 0) + mean[0] * load(shares, 8, 0) + far_mean[0] * load(shares, 9, 0)
             gap, u, v = _plus(value, lean, by_gap * load(shares, len(shares) - 1, 0))
             gap += load(shares, 22, 0) * prior[0] + (load(shares, 23, 0) * detail + load(shares, 24, 0) * steps) * noisy
-            slope = _mixed(
-                (load(shares, 25, 0) * noisy, none[1], none[2]),
-                (slope, mean_slope, prior_slope, shading),
-                shares,
-                zero + 14,
-            )
+            smoothing = load(shares, 25, 0) * noisy, none[1], none[2]
+            slope = _mixed(smoothing, (slope, mean_slope, prior_slope, shading), shares, zero + 14)
             store_all(_plus((gap, u, v), slope, 0 - mono) + slope + (mono, load(at, SEEN_GAP, y, x)), state, 0, y, left)
             for plane in range(MEMORY):
                 store(load(shares, 26 + plane, 0), state, REMEMBERED + plane, y, left)

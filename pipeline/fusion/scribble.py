@@ -13,11 +13,11 @@ from pipeline.kernels.access import add_patch, load, load_one, load_patch, store
 from pipeline.kernels.compiler import Indices, Line, Plane, Stack, Work, f32
 from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, run_of, total
 from pipeline.kernels.patches import mean_3x3
-from pipeline.kernels.planes import BAND, BAND_ROWS, Buffers, bands, clear, cubic, sample, taper
+from pipeline.kernels.planes import BAND, BAND_ROWS, TILE, Buffers, bands, clear, cubic, sample, taper
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
+from pipeline.sensor.clipping import fullness
 from pipeline.sensor.curves import WHITE, at_level
-from pipeline.sensor.highlights import fullness
 from pipeline.sensor.scale import Scale
 from pipeline.tuning import Tuning
 
@@ -34,19 +34,13 @@ def scribble(found: Registration, scale: Scale, tuning: Tuning, buffers: Buffers
     planes = buffers("scribbles", (7, *mono.shape))
     slacks = t.slack_levels2, t.slack_per_noise * scale.sigmas[1] ** 2, t.slack_per_level2, t.slack_per_contrast
     misfits = t.pixel_misfit, t.local_misfit, t.patch_misfit, t.slack_px2
-    limits = (
-        t.hidden_weight,
-        t.most_patch_gain,
-        scale.ceiling,
-        scale.toe,
-        t.black_doubts * scale.color.doubt * scale.color_gains.max(),
-    )
+    doubt = t.black_doubts * scale.color.doubt * scale.color_gains.max()
+    limits = t.hidden_weight, t.most_patch_gain, scale.ceiling, scale.toe, doubt
     channels = scale.color_ceilings.astype(f32), scale.photometry.response.astype(f32)
     known = slacks, misfits, limits, *channels, t.is_thorough, scale.variances[1]
-    _vote(bands(mono), mono, *found.canvas, *matches[:3], *known, planes, scratch=(5, BAND_ROWS, mono.shape[1]))
-    around = (8 // matches.cell + 1,) * 2
-    stray = cv2.absdiff(matches.shift, cv2.blur(matches.shift, (2 * around[0] - 1,) * 2))
-    for plane, cells in ((VISIBLE, cv2.blur(matches.visible, around)), (STRAY, stray)):
+    _vote(bands(mono), mono, *found.canvas, *matches[:2], *known, planes, scratch=(5, BAND_ROWS, mono.shape[1]))
+    stray = cv2.absdiff(matches.shift, cv2.blur(matches.shift, (5, 5)))
+    for plane, cells in ((VISIBLE, cv2.blur(matches.visible, (3, 3))), (STRAY, stray)):
         cv2.resize(cells, mono.shape[::-1], planes[plane])
     return np.ascontiguousarray(planes.swapaxes(1, 2)) if found.warp.geometry.stacked else planes
 
@@ -58,7 +52,6 @@ def _vote(
     mono: Plane,
     color: Stack,
     seen: Indices,
-    cell: int,
     shift: Plane,
     visible: Plane,
     slacks: tuple[float, float, float, float],
@@ -72,15 +65,15 @@ def _vote(
 ) -> None:
     """weight = visibility / (1 + misfit)², where the misfit is the squared luma error over its slack."""
     (height, width), (hidden, most_gain, ceiling, toe, doubt) = mono.shape, limits
-    inset, last, luma = (PATCH - cell) // 2, f32(color.shape[2] - PATCH - 3), np.intp(LUMA)
+    inset, last, luma = (PATCH - TILE) // 2, f32(color.shape[2] - PATCH - 3), np.intp(LUMA)
     for band in share(work):
         top, bottom = band * BAND, lesser(band * BAND + BAND, height)
         clear(sums)
-        for row in range(greater((top - inset) // cell, 0), lesser((bottom + inset + cell - 1) // cell, len(shift))):
-            y = clamp(row * cell - inset, 0, height - PATCH)
-            first, stop, line = seen[row * cell, 0], seen[row * cell, 1], y - top + PATCH
+        for row in range(greater((top - inset) // TILE, 0), lesser((bottom + inset + TILE - 1) // TILE, len(shift))):
+            y = clamp(row * TILE - inset, 0, height - PATCH)
+            first, stop, line = seen[row * TILE, 0], seen[row * TILE, 1], y - top + PATCH
             for column in range(shift.shape[1]):
-                x = clamp(column * cell - inset, 0, width - PATCH)
+                x = clamp(column * TILE - inset, 0, width - PATCH)
                 target, weight = lesser(load_patch(mono, y, x), ceiling), load_patch(_WINDOW, 0, 0)
                 position = clamp(f32(x) + load_one(shift, row, column), 1, last)
                 at = int(position)
@@ -130,4 +123,4 @@ def _vote(
                     store(grey + (light - grey) * believed, scribbles, plane, y, x)
                 noise = greater(load(sums, VARIANCE, y - top + PATCH, x) * each, 0)
                 store(noise * at_level(variances, load(mono, y, x)), scribbles, VARIANCE, y, x)
-                store(votes * f32(cell * cell), scribbles, FIT, y, x)
+                store(votes * f32(TILE * TILE), scribbles, FIT, y, x)

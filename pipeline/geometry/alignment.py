@@ -6,7 +6,6 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-SWAP_AXES = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
 BEND_TERMS = 10
 
 
@@ -40,7 +39,7 @@ class Alignment:
 
     def turned(self) -> "Alignment":
         """The base, for both frames transposed."""
-        base = SWAP_AXES @ self.base @ SWAP_AXES if self.base.ndim == 2 else self.base.transpose(1, 0, 2)[..., ::-1]
+        base = self.base[[1, 0, 2]][:, [1, 0, 2]] if self.base.ndim == 2 else self.base.transpose(1, 0, 2)[..., ::-1]
         return Alignment((self.size[1], self.size[0]), np.ascontiguousarray(base))
 
     def mirrored(self, length: int, axis: int) -> "Alignment":

@@ -9,11 +9,10 @@ import numpy as np
 from pipeline.geometry.alignment import Alignment
 from pipeline.geometry.keypoints import correlate_views, fit_rows, match_features
 from pipeline.geometry.survey import Survey, Surveyor
+from pipeline.geometry.warp import Geometry
 from pipeline.kernels.planes import halved_size
 from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
-
-_FEATURE_SIDE = 1100  # pixels; larger frames are halved before features are sought
 
 
 class Finding(NamedTuple):
@@ -27,20 +26,17 @@ class Finding(NamedTuple):
         return self.survey.merit + self.stacking * self.stacked
 
 
-def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tuning, *, may_turn: bool) -> Finding:
+def find_geometry(geometry: Geometry, tuning: Tuning, may_turn: bool, views: Views) -> Finding:
     """Weighs the present alignment against the other axis and the proposals."""
+    present, stacked, _ = geometry
     axes = every = [stacked, not stacked] if may_turn else [stacked]
-    sigma = views.sigma
     (proposals, stacking), surveyor = _proposals(views, axes, tuning), Surveyor(tuning)
     axes = [axis for axis in axes if axis in proposals or not proposals]
     candidates = [(axis, present if axis == stacked else present.turned()) for axis in axes] + list(proposals.items())
     plain = Alignment.plain(views.lights[0].size, views.color_size)
-    if present.base.ndim == 2:  # it may have been found in the dark
-        candidates += [
-            (axis, own)
-            for axis in axes
-            if (own := plain.turned() if axis else plain).distance_px(candidates[axes.index(axis)][1]) > 1
-        ]
+    for axis, own in candidates[: len(axes)] if present.base.ndim == 2 else ():  # it may have been found in the dark
+        if (start := plain.turned() if axis else plain).distance_px(own) > 1:
+            candidates.append((axis, start))
 
     def surveyed(axis: bool, own: Alignment, level: int | None = None) -> Finding:
         found = surveyor.survey(views, own, axis) if level is None else surveyor.at_level(views, own, axis, level)
@@ -58,7 +54,7 @@ def find_geometry(views: Views, present: Alignment, stacked: bool, tuning: Tunin
         is_new, turns = index >= len(axes), found.stacked != stacked
         changes = tuning.stacking_margins if is_new and turns and found.stacked else is_new + turns
         is_possible = (found.survey.disparity and found.survey.is_telling) or not index
-        return found.merit - margin(sigma, tuning) * changes if is_possible else -np.inf
+        return found.merit - margin(views.sigma, tuning) * changes if is_possible else -np.inf
 
     return findings[max(range(len(findings)), key=merit)]
 
@@ -73,7 +69,8 @@ def _proposals(
 ) -> tuple[dict[bool, Alignment], float]:
     """For each axis that the pictures allow, and `Finding.stacking`."""
     plain = Alignment.plain(views.lights[0].size, views.color_size)
-    level, halvings = (max(math.ceil(math.log2(max(own) / _FEATURE_SIDE)), 0) for own in (plain.size, views.color_size))
+    sides = max(plain.size), max(views.color_size)
+    level, halvings = (max(math.ceil(math.log2(side / tuning.feature_side_px)), 0) for side in sides)
     halvings, (height, width) = max(halvings, views.lights[1].halvings), halved_size(plain.size, level)
     mono, color = views.mono(level)[:height, :width], views.color(halvings).luma()
     if (softness := min(views.sigma / 2**halvings / 8, 2)) > 0.5:

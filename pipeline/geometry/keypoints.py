@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 
 from pipeline.geometry.alignment import BEND_TERMS, Alignment, bend_terms
+from pipeline.kernels.samples import SAMPLES
 
 _LEAST_MATCHES = 12
 _PLACES, _MOST_IN_PLACE = 16, 4  # along the long side; matches
-_TRIALS = 400
 _WORTH_BENDING = 1.04
 _THUMBNAIL = 128  # pixels
 _ZOOMS = np.geomspace(1 / 2.2, 2.2, 41)
@@ -85,7 +85,7 @@ def _consensus(
         return _agreement(errors, precision).sum(axis=-1)
 
     count = terms.shape[1]
-    picks = np.random.default_rng(0).integers(len(rows), size=(_TRIALS, count))
+    picks = np.random.default_rng(0).integers(len(rows), size=(SAMPLES, count))
     models = (np.linalg.pinv(terms[picks]) @ rows[picks][..., None])[..., 0]
     if start is not None:
         models[0] = np.pad(start, (0, count - len(start)))
@@ -107,9 +107,8 @@ def correlate_views(mono: np.ndarray, color: np.ndarray, plain: Alignment) -> Al
         # The middle of the narrower view is sought in the wider one.
         narrow, wide = (other, fixed) if zoom >= 1 else (fixed, other)
         top, left = ((own - int(0.7 * min(own, room))) // 2 for own, room in zip(narrow.shape, wide.shape, strict=True))
-        _, score, _, (x, y) = cv2.minMaxLoc(
-            cv2.matchTemplate(wide, narrow[top : -top or None, left : -left or None], cv2.TM_CCOEFF_NORMED)
-        )
+        scores = cv2.matchTemplate(wide, narrow[top : -top or None, left : -left or None], cv2.TM_CCOEFF_NORMED)
+        _, score, _, (x, y) = cv2.minMaxLoc(scores)
         if score > best:
             best, found = score, (other.shape, np.array([left - x, top - y]) * (1 if zoom >= 1 else -1))
     if found is None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from pipeline.geometry.offset import measure_offset
+from pipeline.geometry.refine import measure_offset
 from pipeline.geometry.warp import LUMA, Canvas, Warp
 from pipeline.kernels.planes import TILE, Buffers, at_pixels, canvas_shape, halve
 from pipeline.kernels.samples import middle
@@ -37,10 +37,10 @@ class Registration(NamedTuple):
         return (self.warp.origin - middle(self.matches.shift[::4, ::4])) * 2**self.warp.level
 
     def shifts_for(self, warp: Warp, shape: tuple[int, ...]) -> np.ndarray:
-        """Its matches under another warp, whose mono frame has that shape. The cells keep their side."""
+        """Its matches under another warp, whose mono frame has that shape."""
         shift, zoom = self.matches.shift, 2.0 ** (self.warp.level - warp.level)
         for axis, length in enumerate(shape):
-            shift = shift.take((np.arange(length // self.matches.cell) / zoom).astype(np.intp), axis, mode="clip")
+            shift = shift.take((np.arange(length // TILE) / zoom).astype(np.intp), axis, mode="clip")
         return (shift - self.warp.origin) * zoom + warp.origin
 
 
@@ -62,12 +62,10 @@ def match(views: Views, warp: Warp, before: Registration | None, tuning: Tuning,
     canvas, other = warped()
     if before and before.warp.geometry.stacked == warp.geometry.stacked:
         expected = before.shifts_for(warp, mono.shape)
-        if offset := measure_offset(own, other, canvas.seen, expected, before.matches.cell) * 2**warp.level:
+        if offset := measure_offset(own, other, canvas.seen, expected) * 2**warp.level:
             canvas, other = warped()
     # Depth jumps at an edge in the picture, and where the mean's length does: around a thing that moves.
     ages = warp.geometry.turn(at_pixels(np.log2(views.lights[0].frames), warp.level, guide.shape))
     edges = cv2.scaleAdd(ages, tuning.edge_levels, mono)
-    matches = semi_global(
-        edges, (own, other), canvas.seen, noise, tuning, shifts=warp.shifts, cell=TILE, buffers=buffers
-    )
+    matches = semi_global(edges, [own, other], canvas.seen, noise, tuning, buffers)
     return Registration(warp, guide, mono, canvas, matches, offset)

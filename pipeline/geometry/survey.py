@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
@@ -17,7 +18,6 @@ from pipeline.matching.features import features
 from pipeline.sensor.views import Views
 from pipeline.tuning import Tuning
 
-_LONG_SIDE, _LEAST_SIDE = 400, 140  # pixels: above which a frame is halved, and above which noise may halve it
 _FINE, _BROAD = (2, 8), (5, 15)  # the sides of the two means whose difference is a band of detail
 
 
@@ -39,42 +39,35 @@ class Survey(NamedTuple):
 class Surveyor:
     def __init__(self, tuning: Tuning) -> None:
         self._tuning, self._buffers = replace(tuning, unseen_cost=tuning.survey_unseen_cost), Buffers()
-        self._warp: Warp | None = None
+        self._warps = lru_cache(1)(Warp)
 
     def survey(self, views: Views, alignment: Alignment, stacked: bool, offset: float = 0.0) -> Survey:
         """At the level that suits the noise. A blurred frame fits only at a coarser one, and must then fit well."""
-        level = _sharp_level(alignment, views.sigma, self._tuning)
+        tuning, side = self._tuning, max(alignment.size)
+        level = _sharp_level(alignment, views.sigma, tuning)
         found = coarser = self.at_level(views, alignment, stacked, level, offset)
-        while found.is_hopeless and coarser.fit < self._tuning.poor_fit and max(alignment.size) >> level > _LEAST_SIDE:
+        while found.is_hopeless and coarser.fit < tuning.poor_fit and side >> level > tuning.least_survey_px:
             coarser = self.at_level(views, alignment, stacked, level := level + 1, offset)
-        return coarser if coarser.fit >= self._tuning.poor_fit else found
+        return coarser if coarser.fit >= tuning.poor_fit else found
 
     def at_level(self, views: Views, alignment: Alignment, stacked: bool, level: int, offset: float = 0.0) -> Survey:
         tuning = self._tuning
-        warp, side, noise = self._warp, max(alignment.size), views.sigma / max(alignment.zoom * 2**level, 1)
-        if (
-            warp is None
-            or warp.geometry.alignment is not alignment
-            or (warp.level, warp.least_halvings) != (level, views.lights[1].halvings)
-        ):
-            geometry = Geometry(alignment, stacked, (-tuning.survey_reach * side, tuning.survey_reach * side))
-            warp = self._warp = Warp(geometry, level, least_halvings=views.lights[1].halvings)
+        side, noise = max(alignment.size), views.sigma / max(alignment.zoom * 2**level, 1)
+        geometry = Geometry(alignment, stacked, (-tuning.survey_reach * side, tuning.survey_reach * side))
+        warp = self._warps(geometry, level, views.lights[1].halvings)
         scale, buffers = views.scale, self._buffers
         mono, canvas = warp.geometry.turn(views.mono(level)), warp.apply(views.color(warp.halvings), buffers, offset)
         known = max(noise * 0.6, 1.5), scale.ceiling, tuning, buffers
-        both = features(mono, *known, "mono"), features(canvas.planes[0], *known, "colour")
-        matches = semi_global(mono, both, canvas.seen, known[0], tuning, shifts=warp.shifts, cell=TILE, buffers=buffers)
+        both = [features(mono, *known, "mono"), features(canvas.planes[0], *known, "colour")]
+        matches = semi_global(mono, both, canvas.seen, known[0], tuning, buffers)
 
         whole = np.clip(np.rint(matches.shift), 0, warp.shifts - 1).astype(np.int16)
         best = matches.costs[np.arange(whole.size), whole.ravel()]
         relative = ((best + 16) / (matches.costs[:, ::5].mean(axis=1, dtype=f32) + 16)).reshape(whole.shape)
         inside = np.s_[: max(1, warp.size[0] // TILE), : max(1, warp.size[1] // TILE)]
         texture = cv2.resize(cv2.absdiff(mono, np.roll(mono, 1, 1)), whole.shape[::-1], interpolation=cv2.INTER_AREA)
-        is_sure = (
-            (relative < tuning.distinct_cost + min(0.02 * noise, 0.2))
-            & (matches.visible > 0.5)
-            & (texture > tuning.least_texture_levels)
-        )
+        is_distinct = relative < tuning.distinct_cost + min(0.02 * noise, 0.2)
+        is_sure = is_distinct & (matches.visible > 0.5) & (texture > tuning.least_texture_levels)
         sure = np.where(is_sure, whole, -9).astype(np.int16)[inside].copy()
         cv2.filterSpeckles(sure, -9, tuning.least_region_cells, 1)
         fit, broad_fit, detail, pixels = _fit(np.minimum(mono, scale.ceiling), canvas, matches.shift, warp.size)
@@ -90,8 +83,8 @@ class Surveyor:
 def _sharp_level(alignment: Alignment, sigma: float, tuning: Tuning) -> int:
     """`sigma` is the noise of a colour pixel, in levels."""
     side = max(alignment.size)
-    level = max(0, math.ceil(math.log2(side / _LONG_SIDE)), math.floor(-math.log2(alignment.zoom)) - 1)
-    while sigma / max(alignment.zoom * 2**level, 1) > tuning.clear_levels and side >> level > _LEAST_SIDE:
+    level = max(0, math.ceil(math.log2(side / tuning.survey_side_px)), math.floor(-math.log2(alignment.zoom)) - 1)
+    while sigma / max(alignment.zoom * 2**level, 1) > tuning.noisy_levels and side >> level > tuning.least_survey_px:
         level += 1
     return level
 
@@ -113,10 +106,8 @@ def _fit(mono: np.ndarray, canvas: Canvas, shift: np.ndarray, size: tuple[int, i
     x += cv2.resize(shift, mono.shape[::-1])[: size[0], : size[1]]
     first, stop, usual = canvas.seen[: size[0], :1], canvas.seen[: size[0], 1:], np.arange(size[1]) + middle(shift)
     seen = (x >= first) & (x < stop) & (usual >= first) & (usual < stop)
-    planes = (
-        mono[: size[0], : size[1]],
-        cv2.remap(canvas.planes[0], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE),
-    )
+    matched = cv2.remap(canvas.planes[0], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    planes = mono[: size[0], : size[1]], matched
     fine, broad = (_correlation(planes, seen, *sides) for sides in (_FINE, _BROAD))
     detail = max(cv2.mean(np.abs(_band(plane, *_BROAD)))[0] for plane in (planes[0], canvas.planes[0, : size[0]]))
     return fine, broad, detail, int(seen.sum())
@@ -128,7 +119,5 @@ def _band(plane: np.ndarray, narrow: int, wide: int) -> np.ndarray:
 
 def _correlation(planes: tuple[np.ndarray, np.ndarray], seen: np.ndarray, narrow: int, wide: int) -> float:
     bands = (_band(plane, narrow, wide)[::narrow] for plane in planes)
-    first, second = (
-        band / (np.abs(band) + f32(8)) * seen[::narrow] for band in bands
-    )  # a few strong edges do not decide
+    first, second = (band / (np.abs(band) + f32(8)) * seen[::narrow] for band in bands)  # so strong edges do not decide
     return float((first * second).sum() / (cv2.norm(first) * cv2.norm(second) + 1e-6))

@@ -8,11 +8,11 @@ from functools import lru_cache, partial
 import numpy as np
 
 from pipeline.geometry.alignment import BEND_TERMS, Alignment
+from pipeline.geometry.coverage import Window, seen_by_color, shared_window
 from pipeline.geometry.finder import Finding, find_geometry, margin
 from pipeline.geometry.refine import fit_bend
 from pipeline.geometry.survey import Survey, Surveyor
 from pipeline.geometry.warp import Geometry, Warp
-from pipeline.geometry.window import Window, seen_by_color, shared_window
 from pipeline.options import Direction, Options
 from pipeline.sensor.readout import Overlap
 from pipeline.sensor.views import Views
@@ -30,17 +30,12 @@ def _overlap(alignment: Alignment, stacked: bool, least: float, most: float, siz
 class Tracker:
     def __init__(self, options: Options, size: tuple[int, int], color_size: tuple[int, int], tuning: Tuning) -> None:
         self._options, self._tuning, self._surveyor = options, tuning, Surveyor(tuning)
-        given = (
-            Alignment.plain(size, color_size)
-            if options.alignment is None
-            else Alignment(size, np.asarray(options.alignment, "f4"))
-        )
+        given = Alignment.plain(size, color_size)
+        if options.alignment is not None:
+            given = Alignment(size, np.asarray(options.alignment, "f4"))
         self.stacked = options.direction in ("above", "below")
         self.alignment = given.turned() if self.stacked else given
-        self.disparity = options.disparity or (
-            -self._tuning.blind_reach * max(size),
-            self._tuning.blind_reach * max(size),
-        )
+        self.disparity = options.disparity or (-tuning.blind_reach * max(size), tuning.blind_reach * max(size))
         self.survey: Survey | None = None  # the latest
         self.lost, self.matched = False, True
         self.is_proven = options.alignment is not None  # given, or seen to fit
@@ -48,8 +43,7 @@ class Tracker:
         self._reference = None if options.alignment is None else self.alignment
         self._median = self._usual_fit = self._shake = 0.0
         self._offsets = [0.0]
-        self._warp: Warp | None = None
-        self._sizes, self._overlap = (size, color_size), lru_cache(1)(_overlap)
+        self._sizes, self._overlap, self._warps = (size, color_size), lru_cache(1)(_overlap), lru_cache(1)(Warp)
 
     @property
     def direction(self) -> Direction:
@@ -97,32 +91,22 @@ class Tracker:
 
     def warp(self, level: int, least_halvings: int) -> Warp:
         room = 4 * math.ceil(self._shake / 4 - 0.25)  # the shake runs along the rows too
-        least, most = self.disparity[0] - room, self.disparity[1] + room
-        geometry = Geometry(self.alignment, self.stacked, (least, most))
-        warp = self._warp
-        if warp is None or (warp.geometry, warp.level) != (geometry, level) or warp.least_halvings != least_halvings:
-            warp = self._warp = Warp(geometry, level, least_halvings=least_halvings)
-        return warp
+        disparity = self.disparity[0] - room, self.disparity[1] + room
+        return self._warps(Geometry(self.alignment, self.stacked, disparity), level, least_halvings)
 
     def searcher(self) -> Callable[[Views], Finding]:
         """A search from the present geometry. It changes nothing, so it can run on another thread."""
-        may_turn = not self._options.direction
-        return partial(
-            find_geometry, present=self.alignment, stacked=self.stacked, tuning=self._tuning, may_turn=may_turn
-        )
+        return partial(find_geometry, self.geometry, self._tuning, not self._options.direction)
 
     def accept(self, finding: Finding, later: Views | None = None) -> bool:
         """Returns whether the geometry is a new one. `later` is a pair since the search, which must bear it out."""
         is_new = finding.alignment.base is not self.alignment.base
         if later and is_new:
             self.watch(later, afresh=False)
-            present, found = (
-                Surveyor(self._tuning).at_level(later, own.alignment, own.stacked, finding.survey.level)
-                for own in (self, finding)
-            )
-            lead = margin(later.sigma, self._tuning) * (
-                self._tuning.stacking_margins if finding.stacked and not (self.stacked or self.lost) else 1
-            )
+            survey = partial(Surveyor(self._tuning).at_level, later, level=finding.survey.level)
+            present, found = survey(self.alignment, self.stacked), survey(finding.alignment, finding.stacked)
+            stacks = finding.stacked and not (self.stacked or self.lost)
+            lead = margin(later.sigma, self._tuning) * (self._tuning.stacking_margins if stacks else 1)
             finding = finding._replace(survey=found)
             is_new = finding.merit > present.merit + finding.stacking * self.stacked + lead
         if later and not is_new:
@@ -148,15 +132,13 @@ class Tracker:
         steps = sorted(abs(a - b) for a, b in zip(self._offsets, self._offsets[1:], strict=False))
         self._shake = max(self._shake * self._tuning.shake_memory, steps[-2] if len(steps) > 1 else 0)
 
-    def correct(self, samples: np.ndarray, level: int) -> bool:
+    def correct(self, samples: np.ndarray, warp: Warp) -> bool:
         """Remove the measured error across the rows, and any lasting offset. Returns whether it moved."""
         lasting = float(np.median(self._offsets))
         bend = fit_bend(samples, self.alignment.size) + np.eye(BEND_TERMS)[0] * lasting
         corrected = replace(self.alignment, bend=self.alignment.bend + bend)
-        least = (
-            self._tuning.worth_moving_px if self._warp and self._warp.resamples else self._tuning.worth_resampling_px
-        )
-        moves = corrected.distance_px(self.alignment) / 2**level > least
+        least = self._tuning.worth_moving_px if warp.resamples else self._tuning.worth_resampling_px
+        moves = corrected.distance_px(self.alignment) / 2**warp.level > least
         if moves:
             self.alignment, self._offsets = corrected, [offset - lasting for offset in self._offsets]
         return moves
@@ -174,11 +156,8 @@ class Tracker:
             return
         self.lost = survey.fit < max(self._tuning.poor_fit, self._tuning.fallen_fit * self._usual_fit)
         self._usual_fit += (survey.fit - self._usual_fit) * 0.2
-        if (
-            survey.disparity
-            and survey.is_telling
-            and (afresh or survey.fit > self._tuning.fallen_fit * self._usual_fit)
-        ):
+        has_held = afresh or survey.fit > self._tuning.fallen_fit * self._usual_fit
+        if survey.disparity and survey.is_telling and has_held:
             self._median = survey.median
             (least, most), (low, high) = self.disparity, survey.disparity
             if not afresh and high - low > 0.6 * (most - least):  # widen at once, and narrow only by a large step

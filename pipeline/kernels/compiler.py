@@ -42,6 +42,8 @@ KERNELS: dict[str, "Kernel"] = {}
 def _numba_type(annotation: Any) -> Any:
     if get_origin(annotation) is tuple:
         return types.Tuple([_numba_type(part) for part in get_args(annotation)])
+    if hasattr(annotation, "_fields"):
+        return types.BaseTuple.from_types([*map(_numba_type, annotation.__annotations__.values())], annotation)
     return {float: types.float32, int: types.intp, bool: types.boolean}.get(annotation) or annotation.__metadata__[0]
 
 

@@ -1,4 +1,4 @@
-"""What mixes the values of an 8x8 patch: its transpose, its local means and its orthonormal cosine transform.
+"""What mixes the values of an 8x8 patch: its local means and its orthonormal cosine transform.
 
 Each is written as arithmetic on the patch's eight rows, and goes to LLVM directly. Spectra come out transposed, which
 no user of them minds.
@@ -28,9 +28,8 @@ class _Row:
         return _Row(self.builder, apply(self.builder, "sub", self.value, other.value))
 
     def __mul__(self, factor: float) -> "_Row":
-        return _Row(
-            self.builder, apply(self.builder, "mul", self.value, ir.Constant(self.value.type, [factor] * PATCH))
-        )
+        factors = ir.Constant(self.value.type, [factor] * PATCH)
+        return _Row(self.builder, apply(self.builder, "mul", self.value, factors))
 
     def picked(self, order: list[int], other: "_Row | None" = None) -> "_Row":
         return _Row(self.builder, shuffle(self.builder, self.value, order, other and other.value))
@@ -93,7 +92,6 @@ def _inverse_columns(rows: Rows) -> Rows:
     return [a + p, b + q, c + r, d + s, d - s, c - r, b - q, a - p]
 
 
-transposed = _on_rows(_transpose)
 mean_3x3 = _on_rows(_mean_3x3)  # the patch's edge is repeated
 forward = _on_rows(_forward_columns, _transpose, _forward_columns)
 inverse = _on_rows(_inverse_columns, _transpose, _inverse_columns)

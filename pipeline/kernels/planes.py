@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.kernels.access import load, load_patch, near_2, store
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
-from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_2, lesser, run_of
+from pipeline.kernels.lanes import PATCH, RUN, clamp, deal_2, lesser, run_of, total
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 
@@ -43,10 +43,6 @@ class Buffers:
                 memory = np.zeros(size + 64, np.uint8)
                 memory = self._memory[name] = memory[-memory.ctypes.data % 64 :]  # no run straddles two cache lines
             array = self._arrays[name] = np.ndarray(shape, dtype, memory)
-        return array
-
-    def copy(self, name: str, source: np.ndarray) -> np.ndarray:
-        np.copyto(array := self(name, source.shape, source.dtype), source)
         return array
 
 
@@ -120,6 +116,11 @@ def clear(sums: np.ndarray) -> None:
         for y in range(sums.shape[1]):
             for x in range(0, sums.shape[2], RUN):
                 store(run_of(0), sums, plane, y, x)
+
+
+@formula
+def less_mean(patch: Any) -> Any:
+    return patch - total(patch) * f32(1 / PATCH**2)
 
 
 @formula

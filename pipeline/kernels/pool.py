@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from queue import SimpleQueue
 from typing import Any
 
@@ -53,27 +54,22 @@ class _Job:
             self._code(work, *self._arguments)
 
 
-class _Pool:
-    def __init__(self) -> None:
-        self._jobs: SimpleQueue[_Job] = SimpleQueue()
-        for _ in range(THREADS - 1):
-            threading.Thread(target=self._help, name="duolux-kernels", daemon=True).start()
-
-    def post(self, job: _Job, helpers: int) -> None:
-        for _ in range(helpers):
-            self._jobs.put(job)
-
-    def _help(self) -> None:
-        while True:
-            job = self._jobs.get()
-            with suppress(Exception):  # it then took no rows, and the caller meets the same fault
-                if has_rows_left(job.helpers_work):
-                    job.run(job.helpers_work)
-            job.reports.put(None)
-            del job  # and with it the frame
+@cache
+def _jobs(process: int) -> SimpleQueue[_Job]:
+    """For each process, since threads do not survive a fork."""
+    jobs = SimpleQueue[_Job]()
+    for _ in range(THREADS - 1):
+        threading.Thread(target=_help, args=[jobs], name="duolux-kernels", daemon=True).start()
+    return jobs
 
 
-_pools: dict[int, _Pool] = {}  # by process, since threads do not survive a fork
+def _help(jobs: SimpleQueue[_Job]) -> None:
+    while job := jobs.get():
+        with suppress(Exception):  # it then took no rows, and the caller meets the same fault
+            if has_rows_left(job.helpers_work):
+                job.run(job.helpers_work)
+        job.reports.put(None)
+        del job  # and with it the frame
 
 
 class SharedKernel(Kernel):
@@ -89,8 +85,8 @@ class SharedKernel(Kernel):
         own, theirs = plan(count, count // (THREADS * _BANDS_PER_THREAD) or 1, shared=helpers > 0)
         job = _Job(self.load(), theirs, arguments, scratch and (scratch, self._scratch_type))
         begun = time.perf_counter()
-        if helpers > 0:
-            (_pools.get(process := os.getpid()) or _pools.setdefault(process, _Pool())).post(job, helpers)
+        for _ in range(helpers):
+            _jobs(os.getpid()).put(job)
         job.run(own)
         while helpers > 0 and not ends_soon(own):
             end_watch()

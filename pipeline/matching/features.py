@@ -20,25 +20,16 @@ def features(
 ) -> np.ndarray:
     """Two int16 planes: each pixel's contrast, and its slope along the row. `noise` and `ceiling` are levels."""
     result, side = buffers(f"{name} features", (2, *plane.shape), np.int16), min(0.3, tuning.blur_per_level * noise)
-    compression = tuning.compression / (1 + noise / tuning.compression_noise_levels)
-    _features(
-        len(plane), plane, side, ceiling, compression, tuning.contrast_weight, result, scratch=(2, plane.shape[1])
-    )
+    gains = tuning.compression / (1 + noise / tuning.compression_noise_levels), tuning.contrast_weight
+    _features(len(plane), plane, side, ceiling, gains, result, scratch=(2, plane.shape[1]))
     return result
 
 
 @shared_kernel
 def _features(
-    work: Work,
-    lines: Plane,
-    plane: Plane,
-    side: float,
-    ceiling: float,
-    compression: float,
-    weight: float,
-    result: ShortStack,
+    work: Work, lines: Plane, plane: Plane, side: float, ceiling: float, gains: tuple[float, float], result: ShortStack
 ) -> None:
-    middle, last = f32(1) - side - side, len(plane) - 1
+    (compression, weight), middle, last = gains, f32(1) - side - side, len(plane) - 1
     for y in share(work):
         for x in range(0, plane.shape[1], RUN):
             outer = load(plane, greater(y - 1, 0), x) + load(plane, lesser(y + 1, last), x)

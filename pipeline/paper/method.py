@@ -10,13 +10,13 @@ from pipeline.options import Options
 from pipeline.paper.blocks import Candidates, gather_candidates
 from pipeline.paper.jnd import jnd
 from pipeline.paper.levin import propagate_hints
+from pipeline.paper.noise import LEAST_VARIANCE, estimate_noise
 from pipeline.paper.rrdct import rrdct
 from pipeline.paper.sampling import sample_patches
 from pipeline.paper.seeds import plant_seeds
 from pipeline.rendering.pictures import stage_pictures
 from pipeline.sensor.curves import LEVELS, decode, encode
 from pipeline.sensor.light import halved
-from pipeline.sensor.noise import LEAST_VARIANCE, estimate_noise
 from pipeline.sensor.photometry import KNOWN_RESPONSES
 
 _CLEAN_SIGMA = 2.0  # levels; a colour frame with less noise is not denoised

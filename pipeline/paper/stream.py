@@ -30,14 +30,7 @@ class PaperStream(Stream):
 
     _count = 0
 
-    def restore(
-        self,
-        pair: Pair,
-        options: Options,
-        color_scale: float = 1.0,
-        waits: bool = True,
-        lap: Callable[[str], None] = lambda stage: None,
-    ) -> np.ndarray:
+    def restore(self, pair: Pair, options: Options, color_scale: float = 1.0, waits: bool = True) -> np.ndarray:
         rig, self._count = self.rig, self._count + 1
         first, second = rig.cameras.linearize(pair, int(bool(pair.color.bayer)), rig.tracker.overlap(), options)
         rig.observe(pair, (first.light, second.light), 1.0, options, waits=waits)

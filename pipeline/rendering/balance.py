@@ -22,11 +22,9 @@ def white_balance(color: Light, sensor: Sensor, options: Options) -> np.ndarray:
     if options.white_balance != "auto":
         return np.array(options.white_balance, float)
     blocks = color.blocks(48, 0.98 * sensor.white).reshape(-1, 3)
-    light = unclipped = blocks[blocks.max(axis=1) <= 1] - sensor.black.astype("f4")
-    light = light[
-        light.min(axis=1, initial=1)
-        > max(sensor.read_noise / (color.usual_frames * color.binned) ** 0.5, sensor.doubt, 1e-6)
-    ]
+    unclipped = blocks[blocks.max(axis=1) <= 1] - sensor.black.astype("f4")
+    noise = max(sensor.read_noise / (color.usual_frames * color.binned) ** 0.5, sensor.doubt, 1e-6)
+    light = unclipped[unclipped.min(axis=1, initial=1) > noise]
     if len(light) < LEAST_SAMPLES:  # too dark for any block on its own
         means = np.maximum(unclipped.sum(axis=0), 1e-5)
         return _gains(np.log(means[1] / means))

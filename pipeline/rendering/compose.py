@@ -31,7 +31,7 @@ class Look(NamedTuple):
 
 
 def render(mono: np.ndarray, lines: np.ndarray, level: int, look: Look, size: tuple[int, int], top: int) -> np.ndarray:
-    """RGB of `size`, with white at `top`. `lines` are six planes of `Fused`, on the mono frame halved `level` times."""
+    """RGB of `size`, with white at `top`. `lines` are six planes of `fuse`, on the mono frame halved `level` times."""
     if level > 2:
         lines, level = np.stack([cv2.resize(own, None, fx=2**level / 4, fy=2**level / 4) for own in lines]), 2
     rgb = np.empty((size[0], max(size[1], RUN), 3), np.uint8 if top == 255 else np.uint16)
@@ -48,9 +48,8 @@ def render_light(rgb: np.ndarray, look: Look, size: tuple[int, int], top: int) -
     """As `render`, from three planes of working light on a canvas."""
     (red, green, blue), lines = look.scale.levels(rgb), np.zeros((6, *rgb.shape[1:]), f32)
     lines[1], lines[2] = (red - blue) * U_AXIS, (red + blue - 2 * green) * V_AXIS
-    return render(
-        look.scale.levels(np.tensordot(look.scale.photometry.response.astype(f32), rgb, 1)), lines, 0, look, size, top
-    )
+    mono = look.scale.levels(np.tensordot(look.scale.photometry.response.astype(f32), rgb, 1))
+    return render(mono, lines, 0, look, size, top)
 
 
 @formula
@@ -103,9 +102,8 @@ def _render(
             for x in range(0, width, RUN):
                 grey = load(mono, y, x)
                 gap, u = _color(wide, turn, lower, zero, x, grey), _color(wide, turn, lower, zero + 1, x, grey)
-                r, g, b = channel_levels(
-                    greater(grey + gap, 0), u, _color(wide, turn, lower, zero + 2, x, grey), response
-                )
+                v = _color(wide, turn, lower, zero + 2, x, grey)
+                r, g, b = channel_levels(greater(grey + gap, 0), u, v, response)
                 r, g, b = r * abs(r), g * abs(g), b * abs(b)
                 for row in range(3):
                     mixed = r * load_one(affine, row, 0) + g * load_one(affine, row, 1) + b * load_one(affine, row, 2)

@@ -6,7 +6,6 @@ import numpy as np
 
 from pipeline.kernels.samples import middle
 from pipeline.options import Options
-from pipeline.sensor.curves import WHITE
 from pipeline.sensor.model import EASING
 from pipeline.sensor.scale import Scale
 from pipeline.tuning import Tuning
@@ -47,10 +46,8 @@ def choose_tone(
 ) -> Tone:
     """From a sample of the mono levels, which are a mean of `frames` frames, and of gap, u and v."""
     luma = mono + colors[0]
-    strongest = luma + np.hypot(colors[1], colors[2]) * 0.7
-    median, peak = (
-        ((level / WHITE) ** 2 - scale.toe) / scale.exposure for level in (middle(luma), middle(strongest, 0.997))
-    )
+    median, bright, brightest = (scale.mono_light(middle(luma, share)) for share in (0.5, 0.8, 0.997))
+    peak = scale.mono_light(middle(luma + np.hypot(colors[1], colors[2]) * 0.7, 0.997))  # of the strongest channel
     white = 1 - float(scale.mono.black[0])
     if options.is_raw and options.tone == "auto":
         # Brightening stops where it would show nothing but noise, and only an overexposed mono frame is darkened.
@@ -58,11 +55,8 @@ def choose_tone(
         least = 1 / white if peak < tuning.overexposed * white else 1 / peak
         return Tone(float(np.clip(exposure, least, tuning.most_exposure)), tuning.auto_knee, max(peak, white))
     is_linear = options.is_raw and options.tone == "linear"
-    bright, brightest = (((middle(luma, share) / WHITE) ** 2 - scale.toe) / scale.exposure for share in (0.8, 0.997))
     if not options.is_raw:  # a mono frame that is far too bright or too dark leans towards the colour camera's exposure
-        gain = scale.gain
-        white *= min(max(bright / white, 1), max(gain, 1)) * min(
-            max(median / tuning.mid_grey, gain * tuning.darkest_ratio), 1
-        )
+        white *= min(max(bright / white, 1), max(scale.gain, 1))
+        white *= min(max(median / tuning.mid_grey, scale.gain * tuning.darkest_ratio), 1)
     share = 0 if is_linear else min(max(brightest / white - tuning.overexposed, 0) * 4, 1)
     return Tone(1 / white, tuning.plain_knee, white + max(peak - white, 0) * share)

@@ -15,25 +15,19 @@ import numpy as np
 
 from pipeline.kernels.patches import FREQUENCY
 from pipeline.kernels.planes import TILE
-from pipeline.kernels.samples import middle, patch_centres, patches_of, spectra_of
+from pipeline.kernels.samples import SAMPLES, middle, patch_centres, patches_of, spectra_of
+from pipeline.options import Noise
 
-_SAMPLES, _LEAST_SIZE = 2400, 40  # patches in each octave, and pixels each way in the last
+_LEAST_SIZE = 40  # pixels each way, in the last octave
 _NOISIER = 2.0  # times the usual variance: such patches, at the edge of a moving view, would pass for the darkest
-_DARKEST = 0.004  # the share of a scene that counts as its darkest
+_DARKEST = 0.006  # the share of a scene that counts as its darkest
 _DARK_LIGHT = 0.25  # their light over the median's is seldom much more
 _READ_ELECTRONS, _READ_DEVIATION = 2.5, 0.45  # of CMOS sensors: the usual noise, and the deviation of its logarithm
 _LIT = 10.0  # in standard deviations of the darkest patches' noise
-_SHADOWS = 0.01  # the share of a scene's broad patches that counts as those
-_SAME_SHADOWS = (
-    0.03,
-    0.15,
-)  # how far their light over the median's differs between the cameras: at least, and of itself
+_SAME_SHADOWS = 0.15  # how far their light over the median's differs between the cameras, of itself and a fifth more
 _LEAST_PEDESTAL = 0.0025  # a camera that has one sets it higher, unless it is to count in very little light
-_MOST_BLACK = 0.15
+MOST_BLACK = 0.125  # of full scale
 _QUANTILES = np.array([0.16, 0.5, 0.84])
-_OFFSET_COUNTS = 2.0  # how far a channel's black may lie from the others'
-_SCENE_TINT = 0.1  # of the light: the offset that a scene's colours can feign
-_RANKS = np.linspace(0.1, 0.7, 12)
 _SHADING = np.isin(FREQUENCY.ravel(), (1, 2))  # the broadest changes across a patch
 _TELLING = 0.04  # the share of those that is asked
 _TRIALS = 48
@@ -41,7 +35,6 @@ _STRAY = 0.2  # the likelihood of a change that is no shading, beside one right 
 _OFF_LINE = 0.15  # of a change: what gloss and the next surface add to it
 _BENT = (0.02, 0.05)  # of the light: how far they and reflected light lower the meeting point, and the deviation
 _CLEAR = 0.1  # of the contrast: with less noise, coarser patches add only their errors, as they span several surfaces
-_OVERSURE = 1.5  # the changes of one surface err alike
 _SLOW, _SLOWEST = 0.1, 0.005  # of the way to a measurement that is as good as the last, and to any
 _EVEN = np.ones((1, 1), np.float32)
 
@@ -59,15 +52,10 @@ class Black(NamedTuple):
         unless it comes from a mean that an odd frame has just cut short.
         """
         rise = (measured.level - self.level) / math.hypot(self.deviation, measured.deviation)
-        worth = max(
-            1 - (self.frames / measured.frames) ** 2, min(_SLOW * (self.deviation / measured.deviation) ** 2, share)
-        )
-        gain = max(
-            worth * _bell(max(rise - 1, 0)), share if rise < -2 and measured.frames > self.frames / 2 else _SLOWEST
-        )
-        level, deviation, frames = (
-            mine + (theirs - mine) * gain for mine, theirs in zip(self[:3], measured[:3], strict=True)
-        )
+        by_precision = min(_SLOW * (self.deviation / measured.deviation) ** 2, share)
+        worth = max(1 - (self.frames / measured.frames) ** 2, by_precision) * _bell(max(rise - 1, 0))
+        gain = max(worth, share if rise < -2 and measured.frames > self.frames / 2 else _SLOWEST)
+        level, deviation, frames = np.add(self[:3], np.subtract(measured[:3], self[:3]) * gain).tolist()
         return Black(level, deviation, frames, measured.shadows)
 
 
@@ -88,10 +76,10 @@ class _Octave(NamedTuple):
 def _octaves(planes: Sequence[np.ndarray], alpha: float, floor: float, by_place: np.ndarray) -> Iterator[_Octave]:
     """In the dark, shading and shadows show only in the means of many pixels."""
     while True:
-        rows, columns = patch_centres(planes[0].shape, _SAMPLES) // TILE
+        rows, columns = patch_centres(planes[0].shape, 4 * SAMPLES) // TILE
         noisier = cv2.blur(by_place, (3, 3))[rows.clip(max=len(by_place) - 1), columns.clip(max=by_place.shape[1] - 1)]
         usable = noisier <= max(_NOISIER, middle(noisier))
-        spectra = [spectra_of(patches_of(own, own.shape, _SAMPLES)[usable]) for own in planes]
+        spectra = [spectra_of(patches_of(own, own.shape, 4 * SAMPLES)[usable]) for own in planes]
         yield _Octave(np.stack(spectra), alpha, floor)
         if min(planes[0].shape) < 2 * _LEAST_SIZE:
             return
@@ -129,34 +117,30 @@ def _meeting_point(octaves: list[_Octave], trials: np.ndarray) -> tuple[float, f
     point = float(np.average(trials, weights=weights))
     spread = float(np.average((trials - point) ** 2, weights=weights)) ** 0.5
     light = float(np.mean(levels)) - point
-    return point + _BENT[0] * light, math.hypot(_OVERSURE * spread, _BENT[1] * light) + 1e-9
+    return point + _BENT[0] * light, math.hypot(spread, _BENT[1] * light) + 1e-9
 
 
 def estimate_black(
-    planes: Sequence[np.ndarray],
-    alpha: float,
-    floor: float,
-    frames: float,
-    shadows: float | None,
-    by_place: np.ndarray = _EVEN,
+    planes: Sequence[np.ndarray], noise: Noise, frames: float, shadows: float | None, by_place: np.ndarray = _EVEN
 ) -> Black:
-    """From a plane of light for each channel. The variance at a value v is alpha v + floor in one frame, and they are
+    """From a plane of light for each channel. `noise` is one frame's, with black included, and they are
     a mean of `frames`, with `by_place` times that variance in each tile. `shadows` are the colour frame's, for a mono.
     """
+    alpha, floor = noise
     octaves = list(_octaves(planes, alpha / frames, floor / frames, by_place))
     low, usual, blur = min((octave.darkest() for octave in octaves), key=lambda own: own[0] + 3 * own[2])
     span, variance = max(map(middle, octaves[0].spectra[..., 0])) / 8 - low, max(alpha * low + floor, 0)
     if span**2 >= _LIT**2 * variance and alpha * span <= variance / 4:  # light with no photon noise is no sensor's
         return Black(0.0, blur, frames)
-    highest = min(max(low, 0) + blur, _MOST_BLACK)
+    highest = min(max(low, 0) + blur, MOST_BLACK)
     depths = np.geomspace(highest + blur, blur, 400)  # levels lie closer where it takes less to matter
     levels = highest + blur - depths
     grey = octaves[-2:][0].spectra[..., 0].mean(axis=0) / 8
-    shade, median = ((middle(grey, share) - levels).clip(0) + blur for share in (_SHADOWS, 0.5))
+    shade, median = ((middle(grey, share) - levels).clip(0) + blur for share in (_DARKEST, 0.5))
     light = usual + 2 * blur - levels
     weights = depths / light**2 * _bell((low + 1.5 * blur - levels) / light / _DARK_LIGHT)
     if shadows is not None:
-        weights *= _bell((shade / median - shadows) / (_SAME_SHADOWS[0] + _SAME_SHADOWS[1] * shadows))
+        weights *= _bell((shade / median - shadows) / (_SAME_SHADOWS * (shadows + 0.2)))
     else:  # the slope of the noise line shows only where the scene stands out of the noise
         electrons = np.sqrt(np.maximum(alpha * levels + floor, 0) / (alpha + 1e-9) ** 2 + 0.5)
         likelihood = _bell(np.log(electrons / _READ_ELECTRONS) / _READ_DEVIATION) / electrons**2
@@ -169,19 +153,3 @@ def estimate_black(
     under, black, over = np.searchsorted(np.cumsum(weights), weights.sum() * _QUANTILES)
     level = float(levels[black]) if levels[black] > min(_LEAST_PEDESTAL, 0.1 * usual) else 0.0
     return Black(level, float(levels[over] - levels[under]) / 2 + 1e-9, frames, float(shade[black] / median[black]))
-
-
-def black_offsets(mono: np.ndarray, color: np.ndarray, step: float, sigma: float) -> np.ndarray:
-    """What is left of each channel's black, from blocks of light (N, and Nx3) with the estimated black taken out.
-
-    Both cameras see one scene, so rank by rank each channel is a line over the mono frame, and should pass through
-    zero. The scene's colours bend those lines, so this tells only in a frame of a few counts, each worth `step`,
-    whose noise `sigma` does not dither them.
-    """
-    ranks = (_RANKS * len(mono)).astype(int)
-    grey, channels = np.sort(mono)[ranks].astype(float), np.sort(color, axis=0)[ranks].astype(float)
-    if not grey[-1] > 1.5 * grey[0] > 0:
-        return np.zeros(3)
-    offsets, by_scene = np.polyfit(grey, channels, 1)[1], _SCENE_TINT * channels[-1].mean()
-    likely = _OFFSET_COUNTS * min(max(1.5 * step - sigma, 0), step)
-    return offsets * likely**2 / (likely**2 + by_scene**2 + 1e-14)

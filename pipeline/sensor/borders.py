@@ -3,19 +3,19 @@
 import cv2
 import numpy as np
 
+from pipeline.kernels.samples import SAMPLES
 from pipeline.sensor.counts import Counts
 from pipeline.sensor.model import Sensor
 
 WHOLE = np.ones((1, 1), np.uint8)  # the area of a frame that has none
 BLACK = 4 / 255  # compression leaves this much in a border
-_SAMPLES = 480  # along the long side
 _RAGGED = 1.15  # an outline that is this much longer than its convex hull is a shadow's
 _MOST_DEAD_LINES = 4
 
 
 def picture_area(color: Counts, sensor: Sensor, before: np.ndarray) -> np.ndarray:
     """A coarse mask of the frame without its borders. A frame that is too dark to tell keeps the one from `before`."""
-    channels, step = color.channels(), -(-max(color.channels()[0].shape) // _SAMPLES)
+    channels, step = color.channels(), -(-max(color.channels()[0].shape) // SAMPLES)
     brightest = np.maximum.reduce([own[::step, ::step] for own in channels])
     if min(brightest.shape) < 32:
         return WHOLE

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.kernels.access import load, look_up, near, real, store
-from pipeline.kernels.compiler import f32, formula
+from pipeline.kernels.compiler import Line, f32, formula
 from pipeline.kernels.lanes import RUN
 from pipeline.sensor.curves import decode
 from pipeline.sensor.hot_pixels import cooled
@@ -55,11 +55,10 @@ class Pair(NamedTuple):
 class Reading(NamedTuple):
     """How `read_row` turns counts into light."""
 
-    table: np.ndarray  # the light of each count; empty for linear counts
-    unit: float  # light for each of that table's, or for each count
-    rows: np.ndarray  # the offset of each row,
-    columns: np.ndarray  # and of each column, in counts
-    noise: tuple[float, float]  # alpha and variance in counts, as `cooled` takes them. With no alpha, none is hot
+    table: Line  # the light of each count; empty for linear counts
+    rows: Line  # the offset of each row,
+    columns: Line  # and of each column, in counts
+    terms: Line  # the light for each count, or each of the table's; then alpha and variance, as `cooled` takes them
 
 
 @lru_cache(4)
@@ -69,24 +68,14 @@ def light_table(top: int) -> np.ndarray:
 
 
 @formula
-def read_row(
-    counts: np.ndarray,
-    y: int,
-    step: int,
-    table: np.ndarray,
-    unit: float,
-    offset: float,
-    columns: np.ndarray,
-    noise: tuple,
-    line: np.ndarray,
-    at: int,
-) -> None:
+def read_row(counts: np.ndarray, y: int, step: int, reading: Reading, line: np.ndarray, at: int) -> None:
     """Fills line[at] with the light of row y, less the stripes' offsets. Pixels of one colour are `step` apart."""
+    offset, unit, alpha, variance = reading.rows[y], reading.terms[0], reading.terms[1], reading.terms[2]
     for x in range(0, counts.shape[1], RUN):
-        if len(table):
-            value = look_up(table, near(counts, y, x))
+        if len(reading.table):
+            value = look_up(reading.table, near(counts, y, x))
         else:
-            value = cooled(counts, y, x, step, noise[0], noise[1], f32(0)) if noise[0] else real(near(counts, y, x))
-        store((value - offset - load(columns, x)) * unit, line, at, x)
+            value = cooled(counts, y, x, step, alpha, variance, f32(0)) if alpha else real(near(counts, y, x))
+        store((value - offset - load(reading.columns, x)) * unit, line, at, x)
     for x in range(counts.shape[1], line.shape[1]):
         line[at, x] = line[at, x - step]

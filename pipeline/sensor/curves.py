@@ -46,9 +46,8 @@ def to_srgb(light: Any, top: float) -> Any:
     """From 0..1 to 0..top, and half a step more so that cutting rounds it. Good to a tenth of an 8-bit step."""
     a, b, c, d = _ENCODE
     v, half = root(root(greater(light, _KNEE))), np.float32(0.5)
-    return lesser(
-        ((v * (a * top) + b * top) * v + c * top) * v + (d * top + half), light * (np.float32(12.92) * top) + half
-    )
+    curve = ((v * (a * top) + b * top) * v + c * top) * v + (d * top + half)
+    return lesser(curve, light * (np.float32(12.92) * top) + half)
 
 
 @formula

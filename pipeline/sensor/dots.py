@@ -43,10 +43,8 @@ def dot_size(mono: Counts, color: Counts, black: float, color_black: float) -> i
 def without_dots(mono: Counts, side: int, black: float) -> Counts:
     """Other bright things of that size go too. The colour camera gives them back."""
     pixels = mono.pixels
-    lines = (
-        cv2.morphologyEx(pixels, cv2.MORPH_OPEN, np.ones(shape, np.uint8))
-        for shape in ((1, 2 * side + 1), (2 * side + 1, 1))
-    )
+    line = np.ones((1, 2 * side + 1), np.uint8)
+    lines = (cv2.morphologyEx(pixels, cv2.MORPH_OPEN, own) for own in (line, line.T))
     ground = cv2.max(cv2.blur(_opened(pixels, side), (max(side - 2, 3),) * 2), cv2.blur(cv2.max(*lines), (3, 3)))
     limit = cv2.addWeighted(ground, 1 + 2 * CONTRAST, ground, 0, (0.004 - 2 * CONTRAST * black) * mono.top)
     is_dot = cv2.dilate(cv2.compare(cv2.blur(pixels, (3, 3)), limit, cv2.CMP_GT), np.ones((3, 3), np.uint8))

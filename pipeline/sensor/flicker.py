@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from pipeline.kernels.compiler import f32
+from pipeline.kernels.lanes import PATCH
 from pipeline.sensor.readout import Exposed, Overlap
 
 CHANCE = 20.0  # the wave's power over the scene's
@@ -16,7 +17,7 @@ FAINTEST = 0.02  # of the light
 UNEXPLAINED = 0.5  # of the wave's energy: the most that it leaves of the ratio. A horizon or a bar leaves more
 OWNED = 0.25  # of the wave's slope: the least that one frame's even places show. Layers of a scene show none
 _MOST_CLIPPED = 0.15  # of the samples of both frames
-_ROWS, _STRIPS, _COLUMNS = 128, 6, 8  # samples; strips side by side, of that many
+_ROWS, _STRIPS = 128, 6  # of samples. A strip is as wide as a patch
 _CYCLES = np.arange(2.5, _ROWS / 5, 1 / 8)  # in the shared view. What does not repeat may be a horizon
 _HARMONICS = np.arange(1, 6)
 _PLACES = (np.arange(_ROWS) + 0.5) / _ROWS
@@ -48,7 +49,7 @@ def find_bands(frames: tuple[Exposed, Exposed], overlap: Overlap, area: np.ndarr
     logs = np.stack(list(map(_log_light, frames, places)))
     if np.mean(logs > np.log(0.9)) > _MOST_CLIPPED:
         return None
-    strips = (logs[1] - logs[0]).reshape(_ROWS, _STRIPS, _COLUMNS).mean(axis=2)
+    strips = (logs[1] - logs[0]).reshape(_ROWS, _STRIPS, PATCH).mean(axis=2)
     spectra = _WAVES @ strips
     power, dissent = np.abs(spectra.mean(axis=1)) ** 2, cv2.blur(spectra.var(axis=1)[None], (17, 1))[0] / _STRIPS
     best = int((power := power * (power > CHANCE * dissent)).argmax())
@@ -80,7 +81,7 @@ def _shared_places(overlap: Overlap, area: np.ndarray) -> tuple[np.ndarray, np.n
     corners = np.array([[0, 0, 1], [*overlap.mono_size, 1]]) @ cv2.invertAffineTransform(to_mono).T
     box = np.array([[top, left], [top + height, left + width]]) / area.shape * overlap.color_size
     first, last = np.sort(corners, axis=0).clip(*box)
-    shares = np.meshgrid(_PLACES, (np.arange(_STRIPS * _COLUMNS) + 0.5) / (_STRIPS * _COLUMNS), indexing="ij")
+    shares = np.meshgrid(_PLACES, (np.arange(_STRIPS * PATCH) + 0.5) / (_STRIPS * PATCH), indexing="ij")
     places = first + np.dstack(shares) * (last - first)
     return cv2.transform(places, to_mono), places
 

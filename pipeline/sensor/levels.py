@@ -16,9 +16,9 @@ from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.options import Triple
 from pipeline.sensor.borders import WHOLE
+from pipeline.sensor.clipping import fullness, mend_highlights
 from pipeline.sensor.counts import NO_TABLE
 from pipeline.sensor.curves import ORDINARY_LIGHT, at_level, to_level
-from pipeline.sensor.highlights import fullness, mend_highlights
 from pipeline.sensor.hot_pixels import cooled, cross_mean
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor

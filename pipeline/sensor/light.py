@@ -6,8 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from pipeline.kernels.access import load_3, store
-from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
+from pipeline.kernels.access import load_3, store_all
+from pipeline.kernels.compiler import Plane, Stack, Words, Work, f32
 from pipeline.kernels.lanes import RUN, deal_3, lesser
 from pipeline.kernels.planes import TILE, Buffers, canvas_shape, halve, halved_size, tile_shape
 from pipeline.kernels.pool import shared_kernel
@@ -98,29 +98,16 @@ def read_light(counts: Counts, words: np.ndarray, reading: Reading, halvings: in
     if counts.bayer:
         bin_sites(words, reading, halvings - 1, planes)
     else:
-        _read(planes.shape[1], words, *reading, planes, scratch=(1, count * planes.shape[2]))
+        _read(planes.shape[1], words, reading, planes, scratch=(1, count * planes.shape[2]))
     return Light(planes, size, halvings, counts.bayer, one_frame(planes.shape))
 
 
 @shared_kernel
-def _read(
-    work: Work,
-    line: Plane,
-    words: Words,
-    table: Line,
-    unit: float,
-    rows: Line,
-    columns: Line,
-    noise: tuple[float, float],
-    light: Stack,
-) -> None:
+def _read(work: Work, line: Plane, words: Words, reading: Reading, light: Stack) -> None:
     for y in share(work):
         row = lesser(y, len(words) - 1)
         is_grey = len(light) == 1
         target, at = (light[0], y) if is_grey else (line, 0)
-        read_row(words, row, len(light), table, unit, rows[row], columns, noise, target, at)
+        read_row(words, row, len(light), reading, target, at)
         for x in range(0, 0 if is_grey else light.shape[2], RUN):
-            red, green, blue = deal_3(load_3(line, 0, 3 * x))
-            store(red, light, 0, y, x)
-            store(green, light, 1, y, x)
-            store(blue, light, 2, y, x)
+            store_all(deal_3(load_3(line, 0, 3 * x)), light, 0, y, x)

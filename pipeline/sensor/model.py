@@ -12,13 +12,13 @@ from pipeline.options import Noise
 from pipeline.sensor.black import Black, estimate_black
 from pipeline.sensor.clipping import clipped_noise
 from pipeline.sensor.counts import Counts
-from pipeline.sensor.curves import LEVELS, decode, encode
+from pipeline.sensor.curves import decode, encode
 from pipeline.sensor.light import Light
-from pipeline.sensor.noise import TEXTURE_POWER, estimate_noise
 
 EASING = 0.12  # of the way to a new estimate, in each frame
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 5), (5, 9), (9, 15)))
 DOUBT = 0.04  # of clipped noise: how far black may be off once the clipping is undone
+_TEXTURE = 0.7
 _OTHER_GAIN = 1.5  # a variance that has changed by this factor is no error of measurement
 _UNCLIPPED = 0.8  # the share of clipped noise's variance that `unclip` leaves
 _SILENCE = Noise(0.0, 0.0)
@@ -69,15 +69,9 @@ class Sensor:
         return sum(self.black.tolist()) / len(self.black)
 
     @property
-    def dark_variances(self) -> np.ndarray:
-        """Of each channel, where there is no light. An encoded frame's are known only if it clips them."""
-        return (
-            np.square(self.clipped) * _UNCLIPPED if self.is_encoded else np.full(len(self.black), self.noise.variance)
-        )
-
-    @property
     def read_noise(self) -> float:
-        return max(self.dark_variances.tolist()) ** 0.5
+        """An encoded frame's is known only if it clips it."""
+        return float(np.square(self.clipped).max() * _UNCLIPPED if self.is_encoded else self.noise.variance) ** 0.5
 
     def towards(self, other: "Sensor", share: float) -> "Sensor":
         """Another noise means another gain, at which black is measured afresh."""
@@ -88,10 +82,8 @@ class Sensor:
             other = replace(other, black=np.full(len(self.black), estimate.level), estimate=estimate)
         noise = Noise(*(mine + (theirs - mine) * share for mine, theirs in zip(self.noise, other.noise, strict=True)))
         variances = self.variances * f32(1 - share) + other.variances * f32(share)
-        clipped = self.clipped + (other.clipped - self.clipped) * share
-        return replace(
-            other, noise=noise, variances=variances, clipped=clipped * (other.clipped > 0), temporal=self.temporal
-        )
+        clipped = (self.clipped + (other.clipped - self.clipped) * share) * (other.clipped > 0)
+        return replace(other, noise=noise, variances=variances, clipped=clipped, temporal=self.temporal)
 
 
 def _variances(noise: Noise) -> np.ndarray:
@@ -105,7 +97,8 @@ def _encoded_variances(counts: Counts, noise: Noise | None) -> np.ndarray:
         variances = noise.alpha * encoded + noise.variance
     else:
         green = counts.channels()[len(counts.channels()) // 2]
-        variances = np.interp(encoded * 255, LEVELS, estimate_noise(green, 255, 255 / counts.top)) / 255**2
+        spectra = spectra_of(patches_of(green, green.shape, SAMPLES) / counts.top)
+        variances = np.interp(encoded, *_noise_points(spectra, 0.96))
     return (variances * np.square((decode(encoded + 1e-5) - LIGHTS) / 1e-5) + _LEAST_VARIANCE).astype(f32)
 
 
@@ -127,20 +120,21 @@ def measure_sensor(
     samples = SAMPLES * (4 if black is None and mean is None else 1)
     patches = [counts.light(patches_of(channel, channel.shape, samples)) for channel in channels]
     spectra, frames, estimate = np.stack([spectra_of(own) for own in patches]), 1.0, None
-    (alpha, floor), step = _noise_line(spectra.reshape(-1, 64)), _step(np.concatenate(patches))
-    white = _white_level(patches, spectra[..., 0] / 8)
+    alpha, floor = line = _noise_line(*_noise_points(spectra.reshape(-1, 64), STRAIGHT))
+    white, step = _white_level(patches, spectra[..., 0] / 8), _step(np.concatenate(patches))
     if black is None:
         shadows = like.estimate.shadows if like and like.estimate else None
         if mean:
             frames = mean.usual_frames * mean.binned
-            estimate = estimate_black(mean.pictures(), alpha, floor, frames, shadows, mean.usual_frames / mean.frames)
+            estimate = estimate_black(mean.pictures(), line, frames, shadows, mean.usual_frames / mean.frames)
         else:
-            estimate = estimate_black(list(map(counts.light, channels)), alpha, floor, frames, shadows)
+            estimate = estimate_black(list(map(counts.light, channels)), line, frames, shadows)
         black = estimate.level
     noise = noise or Noise(alpha, max(floor + alpha * black, alpha**2 / 2, step**2 / 12))  # none reads with less
     read_noise = noise.variance**0.5
     doubt = max(step - 2 * read_noise, 0)  # with less noise, nothing dithers the rounding away
-    doubt += min(estimate.deviation, read_noise / frames**0.5) / 4 if estimate else 0
+    if estimate:  # each channel may also have a black of its own, by a count or so
+        doubt = 3 * doubt + min(estimate.deviation, read_noise / frames**0.5) / 4
     return Sensor(np.full(len(channels), black), step, white, noise, doubt, _variances(noise), False, clipped, estimate)
 
 
@@ -150,24 +144,27 @@ def _step(light: np.ndarray) -> float:
     return min(float(steps.min()), 1 / 255) if steps.size else 1 / 65535
 
 
-def _noise_line(spectra: np.ndarray) -> tuple[float, float]:
-    """The variance at a value v is alpha v + floor."""
+def _noise_points(spectra: np.ndarray, ceiling: float) -> tuple[np.ndarray, np.ndarray]:
+    """Values, and the variance at each: the finest detail of the flattest patches, where a scene holds little."""
     levels, energies = spectra[:, 0] / 8, np.square(spectra)
     fine = energies[:, _FINE].mean(axis=1)
-    usable = np.flatnonzero((fine > 1e-13) & (levels < max(STRAIGHT, middle(levels, 0.2))))  # clipping has no noise
+    usable = np.flatnonzero((fine > _LEAST_VARIANCE) & (levels < max(ceiling, middle(levels, 0.2))))  # unclipped
     if not usable.size:
-        return 0.0, 0.0
+        return np.zeros(1), np.full(1, _LEAST_VARIANCE)
     groups = flattest_by_level(levels[usable], energies[usable][:, _COARSE].mean(axis=1), 10)
     bands = levels, fine, energies[:, _MIDDLE].mean(axis=1)
     x, y, coarser = (np.array([values[usable[group]].mean() for group in groups], float) for values in bands)
-    y -= np.clip(TEXTURE_POWER * (coarser - y), 0, 0.7 * y)  # noise has a level spectrum, and what falls is texture
+    return x, y - _TEXTURE * np.clip(coarser - y, 0, y)  # noise has a level spectrum, and what falls is texture
+
+
+def _noise_line(x: np.ndarray, y: np.ndarray) -> Noise:
     # A scene of one brightness cannot tell the slope, which then leans towards a line through zero.
     weights = 1 / y**2
     mean_x, mean_y = np.average(x, weights=weights), np.average(y, weights=weights)
     spread, leaning = np.average((x - mean_x) ** 2, weights=weights), (0.01 * mean_x) ** 2 + 1e-12
     covariance = np.average((x - mean_x) * (y - mean_y), weights=weights)
     alpha = max((covariance + leaning * mean_y / max(mean_x, 1e-6)) / (spread + leaning), 0)
-    return float(alpha), float(mean_y - alpha * mean_x)
+    return Noise(float(alpha), float(mean_y - alpha * mean_x))
 
 
 def _white_level(patches: list[np.ndarray], means: np.ndarray) -> float:

@@ -1,38 +1,34 @@
 """R, G and B for each cell of a Bayer mosaic, or block of cells, by linear filters, so that noise brings no bias."""
 
+import cv2
 import numpy as np
 
-from pipeline.kernels.access import load, load_2, near, near_2, store
-from pipeline.kernels.compiler import Line, Plane, Stack, Words, Work, f32
-from pipeline.kernels.lanes import RUN, clamp, deal_2, lesser
+from pipeline.kernels.access import load, load_2, near_2, store
+from pipeline.kernels.compiler import Plane, Stack, Words, Work, f32
+from pipeline.kernels.lanes import RUN, deal_2, lesser
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
 from pipeline.sensor.counts import Reading, read_row
 
 
 def bin_sites(words: np.ndarray, reading: Reading, binnings: int, sites: np.ndarray) -> None:
-    _bin(sites.shape[1], words, *reading, binnings, sites, scratch=(3, sites.shape[2] << binnings + 1))
+    _bin(sites.shape[1], words, reading, binnings, sites, scratch=(3, sites.shape[2] << binnings + 1))
 
 
 def centre_sites(sites: np.ndarray, order: str, halvings: int, rgb: np.ndarray) -> None:
-    """Fills the three planes of `rgb`."""
+    """Fills `rgb` with each colour at the centre of its cell. With no binning, that is the filter (1, 3, 3, 1)."""
     side = 0.5 / 2**halvings  # how far the centre of a cell lies from each colour's own, in cells
-    _centre(rgb.shape[1], sites, order.index("R"), side, rgb, scratch=(1, rgb.shape[2]))
+    taps, rgb[1] = np.array([[0, 1 - side, side], [side, 1 - side, 0]], f32), 0
+    for site, letter in enumerate(order):
+        known = sites[site], -1, taps[site % 2] / (1 + (letter == "G")), taps[site // 2]
+        if letter == "G":
+            rgb[1] += cv2.sepFilter2D(*known, borderType=cv2.BORDER_REPLICATE)
+        else:
+            cv2.sepFilter2D(*known, rgb["RGB".index(letter)], borderType=cv2.BORDER_REPLICATE)
 
 
 @shared_kernel
-def _bin(
-    work: Work,
-    lines: Plane,
-    counts: Words,
-    table: Line,
-    unit: float,
-    rows: Line,
-    columns: Line,
-    noise: tuple[float, float],
-    binnings: int,
-    sites: Stack,
-) -> None:
+def _bin(work: Work, lines: Plane, counts: Words, reading: Reading, binnings: int, sites: Stack) -> None:
     """A plane for each of the four sites of a cell, averaged over 2**binnings cells each way."""
     factor, height = 1 << binnings, len(counts)
     for y in share(work):
@@ -40,7 +36,7 @@ def _bin(
             width = lines.shape[1] // 2
             for cell in range(y * factor, (y + 1) * factor):
                 row = 2 * lesser(cell, (height - 1 - parity) // 2) + parity
-                read_row(counts, row, 2, table, unit, rows[row], columns, noise, lines, 0)
+                read_row(counts, row, 2, reading, lines, 0)
                 for x in range(0, width, RUN):
                     even, odd = deal_2(load_2(lines, 0, 2 * x))
                     if cell > y * factor:
@@ -54,18 +50,3 @@ def _bin(
                         store((even + odd) * 0.25, lines, 1 + site, x)
                 for x in range(0, sites.shape[2], RUN):
                     store(load(lines, 1 + site, x), sites, 2 * parity + site, y, x)
-
-
-@shared_kernel
-def _centre(work: Work, line: Plane, sites: Stack, red: int, side: float, light: Stack) -> None:
-    """Each colour at the centre of its cell. With no binning, that is the filter (1, 3, 3, 1) over the mosaic."""
-    own, last = f32(1) - side, sites.shape[1] - 1
-    for y in share(work):
-        for site in range(4):
-            row, plane = clamp(y + 1 - (site & 2), 0, last), 0 if site == red else 2 if site == red ^ 3 else 1
-            part = f32(0.5 if plane == 1 else 1)
-            for x in range(0, light.shape[2], RUN):
-                store((load(sites, site, y, x) * own + load(sites, site, row, x) * side) * part, line, 0, x)
-            for x in range(0, light.shape[2], RUN):
-                value = load(line, 0, x) * own + near(line, 0, x + 1 - 2 * (site & 1)) * side
-                store(value + load(light, 1, y, x) if plane == 1 and site > 1 else value, light, plane, y, x)

@@ -12,10 +12,9 @@ from pipeline.kernels.samples import LEAST_SAMPLES, middle
 
 # A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
 KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
-LEANING = 30.0  # times the misfit that a departure of 1 from the known response is worth
+LEANING = 5.0  # times the misfit that a departure of 1 from the known response is worth
 AGREEMENT = (0.035, 0.05)  # of log light: from the scatter that two viewpoints leave, to that of unlike sensors
 MOST_GAIN = 512.0  # a colour frame that needs this λ counts as black
-_UNUSUAL = 1.5  # a response of its own must explain the samples this many times better than the known ones
 _SAME_CURVE = 0.06  # a gamma this near to 1 is the scene's doing
 _VEILED = (2.2, 0.75)  # the least gamma: this times the darkest light over the median, up to this
 _FLOOR = 0.02  # working light that is added before ratios are taken, since the darkest samples are the least sure
@@ -53,7 +52,7 @@ def fit_photometry(
     if len(samples.mono) < LEAST_SAMPLES:
         return None
     mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
-    weights = _best_response(mono, color) if response else start.response
+    weights = _fit_response(mono, color) if response else start.response
     luma, power = color @ weights, start.gamma
     if gamma:
         power = float(np.clip(1 / _contrast(mono, luma, start.gamma), 0.45, 2.3))
@@ -102,20 +101,12 @@ def _errors(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
     return (mono - _ratio(mono, luma) * luma) / np.sqrt(mono + _FLOOR)
 
 
-def _best_response(mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-    def misfit(response: np.ndarray) -> float:
-        return float(np.minimum(np.abs(_errors(mono, color @ response)), 0.1).mean())
-
-    known = min(KNOWN_RESPONSES, key=misfit)
-    own = _fit_response(mono, color, _fit_response(mono, color, known, 1), 1)
-    return own if misfit(known) > _UNUSUAL * misfit(own) + 0.002 else _fit_response(mono, color, known, LEANING)
-
-
-def _fit_response(mono: np.ndarray, color: np.ndarray, start: np.ndarray, leaning: float) -> np.ndarray:
+def _fit_response(mono: np.ndarray, color: np.ndarray) -> np.ndarray:
+    """One robust step from the known response that fits best."""
+    start = min(KNOWN_RESPONSES, key=lambda own: np.minimum(np.abs(_errors(mono, color @ own)), 0.1).mean())
     error = _errors(mono, color @ start)
     weights, columns = _robust(error), color * (_ratio(mono, color @ start) / np.sqrt(mono + _FLOOR))[:, None]
-    damping = (leaning * (weights @ np.abs(error))) ** 2 * (np.eye(3) - 0.333) + 1e-9 * np.eye(3)  # λ stays free
-    response = np.maximum(
-        start + np.linalg.solve(columns.T * weights @ columns + damping, columns.T * weights @ error), 0.02
-    )
+    damping = (LEANING * (weights @ np.abs(error))) ** 2 * (np.eye(3) - 0.333) + 1e-9 * np.eye(3)  # λ stays free
+    weighted = columns.T * weights
+    response = np.maximum(start + np.linalg.solve(weighted @ columns + damping, weighted @ error), 0.02)
     return response / response.sum()

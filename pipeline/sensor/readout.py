@@ -10,11 +10,10 @@ from pipeline.kernels.lanes import RUN
 from pipeline.kernels.planes import Buffers, round_up
 from pipeline.options import Noise
 from pipeline.sensor.clipping import unclip
-from pipeline.sensor.columns import Columns
 from pipeline.sensor.counts import NO_TABLE, Counts, Reading, light_table
 from pipeline.sensor.light import Light, as_words, halved, read_light
 from pipeline.sensor.model import EASING, Sensor, TemporalNoise, measure_sensor
-from pipeline.sensor.rows import stripes
+from pipeline.sensor.stripes import Columns, stripes
 
 
 class Exposed(NamedTuple):
@@ -75,7 +74,8 @@ class Readout:
         # A camera that encodes or demosaics its frames has spread its hot pixels, or mended them.
         alpha, variance = sensor.noise.alpha * top + 1e-9, sensor.noise.variance * top**2
         noise = (alpha, variance - alpha * sensor.mean_black * top) if pixels.ndim == 2 else (0.0, 0.0)
-        reading = Reading(table, unit, rows, self._columns.offsets if self._columns else self._no_offsets, noise)
+        columns = self._columns.offsets if self._columns else self._no_offsets
+        reading = Reading(table, rows, columns, np.array([unit, *noise], f32))
         light = read_light(counts, words, reading, halvings, buffers)
         if sensor.clipped.any():
             unclip(light.planes, sensor.clipped[light.channels], light.binned)

@@ -48,10 +48,8 @@ class Scale:
     @cached_property
     def variances(self) -> tuple[np.ndarray, np.ndarray]:
         """Of a pixel in one mono frame, and in one channel of a colour frame: in squared levels, at each of LEVELS."""
-        return (
-            self._in_levels(self.mono, self.mono_gain, self.photometry.gamma),
-            self._in_levels(self.color, float(self.color_gains.mean()), 1),
-        )
+        mono = self._in_levels(self.mono, self.mono_gain, self.photometry.gamma)
+        return mono, self._in_levels(self.color, float(self.color_gains.mean()), 1)
 
     @cached_property
     def sigmas(self) -> list[float]:
@@ -60,6 +58,9 @@ class Scale:
 
     def level(self, light: float) -> float:
         return WHITE * float(max(light, 0) + self.toe) ** 0.5
+
+    def mono_light(self, level: float) -> float:
+        return ((level / WHITE) ** 2 - self.toe) / self.exposure
 
     def levels(self, light: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(light + f32(self.toe), 0)) * f32(WHITE)

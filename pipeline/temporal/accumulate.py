@@ -12,8 +12,7 @@ from pipeline.sensor.light import Light
 from pipeline.sensor.readout import Exposed, Overlap
 from pipeline.temporal.carry import UNKNOWN
 from pipeline.temporal.change import SUDDEN
-from pipeline.temporal.mean import RunningMean
-from pipeline.temporal.merge import Future, merged
+from pipeline.temporal.mean import Future, RunningMean
 from pipeline.temporal.motion import Motion
 from pipeline.temporal.tracking import track_color, track_mono
 from pipeline.tuning import Tuning
@@ -45,7 +44,8 @@ class Accumulator:
             self.means = [RunningMean(frame.light, self._tuning) for frame in frames]
         if not self._futures:
             return self.means[0].light, self.means[1].light
-        mono, color = map(merged, self.means, self._futures.popleft(), frames)
+        each = zip(self.means, self._futures.popleft(), frames, strict=True)
+        mono, color = (mean.merged(future, frame.light, frame.sensor) for mean, future, frame in each)
         return mono, color
 
     def foresee(self, backwards: Iterable["Accumulator"]) -> None:
@@ -86,9 +86,8 @@ class Accumulator:
 
 def _changed(mean: RunningMean, tuning: Tuning) -> np.ndarray:
     assert mean.change
-    return cv2.compare(
-        mean.change.evidence[SUDDEN], tuning.plain_chi2 + tuning.plane_chi2 * len(mean.light.planes), cv2.CMP_GT
-    )
+    limit = tuning.plain_chi2 + tuning.plane_chi2 * len(mean.light.planes)
+    return cv2.compare(mean.change.evidence[SUDDEN], limit, cv2.CMP_GT)
 
 
 def _in_other_view(
@@ -100,7 +99,5 @@ def _in_other_view(
     to_mono = np.c_[affine[::-1, 1::-1] * color_tile, centre[::-1] - TILE / 2] / TILE
     line = np.ones([2 * round(reach / TILE) + 1 for reach in overlap.parallax], np.uint8)
     if is_mono:
-        seen = cv2.warpAffine(cv2.dilate(changed, line), to_mono, shape[::-1], flags=cv2.WARP_INVERSE_MAP)
-    else:
-        seen = cv2.dilate(cv2.warpAffine(changed, to_mono, shape[::-1], flags=cv2.INTER_NEAREST), line)
-    return seen
+        return cv2.warpAffine(cv2.dilate(changed, line), to_mono, shape[::-1], flags=cv2.WARP_INVERSE_MAP)
+    return cv2.dilate(cv2.warpAffine(changed, to_mono, shape[::-1], flags=cv2.INTER_NEAREST), line)

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from pipeline.kernels.access import load_2
-from pipeline.kernels.compiler import Line, Stack, f32, formula, kernel
-from pipeline.kernels.lanes import PATCH, RUN, clamp, greater, lesser, root, total
+from pipeline.kernels.compiler import Indices, Plane, Stack, f32, kernel
+from pipeline.kernels.lanes import PATCH, RUN, total
 from pipeline.kernels.samples import SAMPLES, middle
 from pipeline.sensor.light import Light
 from pipeline.sensor.model import Sensor
@@ -17,123 +17,72 @@ from pipeline.sensor.model import Sensor
 SURFACE_CHANGE = 0.08  # of a block's light: what motion changes in it
 ROW_NOISE = 0.03  # the share of a pixel's variance that its whole row may have in common
 _CHANCE = (9.0, 36.0)  # the χ² of a step that is half believed: in all planes, and in one alone, which changes the hue
-_LEAST_SHARE = 0.1
-_AREA = 2 * RUN * PATCH
-_NOW, _BEFORE, _VARIANCE, _RATIO = range(4)  # what is kept of a block, for each plane and for their sum
-_STILL = np.zeros((0, 0, 2), f32)
+_BLOCK = np.array([PATCH, 2 * RUN])
 
 
 def light_steps(
     frame: Light, past: Light, vectors: np.ndarray | None, sensor: Sensor, expected: float
 ) -> tuple[np.ndarray, float]:
     """Each plane's factor, and the offset. They are `expected` and 0, unless noise cannot explain the difference."""
-    grid, count = (max(frame.size[0] // PATCH, 1), max(frame.size[1] // (2 * RUN), 1)), len(frame.planes)
-    step = math.ceil(grid[0] * grid[1] * count * 2 / SAMPLES)
-    blocks, black = (
-        np.zeros((4, count + 1, -(-grid[0] * grid[1] // step)), f32),
-        sensor.black[frame.channels].astype(f32),
-    )
-    noise, moved = (
-        sensor.variances * f32((1 + 1 / past.usual_frames) / frame.binned / _AREA),
-        _STILL if vectors is None else vectors,
-    )
-    _sample(frame.planes, past.planes, moved, grid, step, black, 0.9 * sensor.white, noise, expected, blocks)
-    steps, rows = np.empty(count, f32), float(sensor.variances[0]) * ROW_NOISE / (frame.size[0] << frame.halvings)
-    return steps, _fit(blocks, middle(blocks[_RATIO, count]), expected, past.usual_frames, rows, steps)
+    now, before = _blocks(frame, past, vectors, sensor)
+    counts, frames = np.append(np.ones(len(now)), len(now)), past.usual_frames
+    variance = sensor.variance_at(before * expected) * ((1 + 1 / frames) / frame.binned / _BLOCK.prod())
+    now, before, variance = (np.vstack([own, own.sum(axis=0)]) for own in (now, before, variance))  # and all planes
+    rows, floor = sensor.variances[0] * ROW_NOISE / (frame.size[0] << frame.halvings), 4 * np.sqrt(variance[-1])
+    start = middle((now[-1].clip(0) + floor) / (before[-1].clip(0) * expected + floor)) * expected
+    light = (now[-1] + before[-1] * start * frames).clip(0) / (frames + 1)  # the new mean favours neither side's noise
+    precision = (before[-1] != 0) / (variance[-1] + (SURFACE_CHANGE * light) ** 2)
+    steps, offset = np.full(len(counts), start), 0.0
 
+    def ratios(weights: np.ndarray, values: np.ndarray, of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of two weighted sums, and their variances: by the noise or the scatter, and by that of whole rows."""
+        whole = np.maximum(of @ weights, 1e-12)
+        found = values @ weights / whole
+        scatter = np.maximum(variance @ weights**2, np.square(values - of * found[:, None]) @ weights**2)
+        return found, (scatter + rows * (counts * weights.sum()) ** 2) / whole**2 + 1e-20
 
-@kernel
-def _sample(
-    frame: Stack,
-    past: Stack,
-    vectors: Stack,
-    grid: tuple[int, int],
-    step: int,
-    black: Line,
-    clipping: float,
-    noise: Line,
-    expected: float,
-    blocks: Stack,
-) -> None:
-    """Blocks of two runs by eight rows, for each plane and then for their sum. One that clips counts as dark."""
-    count = len(frame)
-    for index in range(blocks.shape[2]):
-        y, x = top, left = index * step // grid[1] * PATCH, index * step % grid[1] * 2 * RUN
-        if len(vectors):
-            top = clamp(y + round(vectors[y // PATCH, x // PATCH + 1, 0]), 0, (grid[0] - 1) * PATCH)
-            left = clamp(x + round(vectors[y // PATCH, x // PATCH + 1, 1]), 0, (grid[1] - 1) * 2 * RUN)
-        for plane in range(count):
-            nows = befores = load_2(frame, 0, 0, 0) * 0
-            for row in range(PATCH):
-                nows, befores = nows + load_2(frame, plane, y + row, x), befores + load_2(past, plane, top + row, left)
-            now, before = total(nows) * f32(1 / _AREA), total(befores) * f32(1 / _AREA)
-            now, before = (
-                (now - black[plane], before - black[plane]) if greater(now, before) < clipping else (f32(0), f32(0))
-            )
-            variance = noise[int(root(clamp(before * expected, 0, 1)) * f32(len(noise) - 1))]
-            for own in (plane, count):
-                blocks[_NOW, own, index] += now
-                blocks[_BEFORE, own, index] += before
-                blocks[_VARIANCE, own, index] += variance
-        floor = f32(4) * root(blocks[_VARIANCE, count, index])
-        now, before = greater(blocks[_NOW, count, index], 0), greater(blocks[_BEFORE, count, index], 0)
-        blocks[_RATIO, count, index] = (now + floor) / (before * expected + floor) * expected
-
-
-@formula
-def _believed(excess: float, doubt: float, chance: float) -> float:
-    """All of an `excess` that stands out of its variance, and a little of any, so that a slow change leaves no lag."""
-    ratio = lesser(excess * excess / (doubt * chance + f32(1e-20)), 100) ** 4
-    return excess * (ratio + f32(_LEAST_SHARE)) / (ratio + f32(1))
-
-
-@formula
-def _sums(blocks: np.ndarray, plane: int, weights: np.ndarray, offset: float, step: float) -> tuple:
-    """Weighted: what that offset and step leave unexplained, the light before, the weights, and the first's variance."""
-    left = before = noise = scatter = whole = f32(0)
-    for index, weight in enumerate(weights):
-        error = weight * (blocks[_NOW, plane, index] - offset - blocks[_BEFORE, plane, index] * step)
-        left, before, whole = left + error, before + weight * blocks[_BEFORE, plane, index], whole + weight
-        noise, scatter = noise + weight * weight * blocks[_VARIANCE, plane, index], scatter + error * error
-    return left, before, whole, greater(noise, scatter)
-
-
-@formula
-def _step(blocks: np.ndarray, plane: int, weights: np.ndarray, offset: float, rows: float, prior: tuple) -> float:
-    """The ratio of two weighted sums. `prior` is the one expected, and the χ² of a departure that is half believed."""
-    now, before, whole, _ = _sums(blocks, plane, weights, offset, f32(0))
-    if before <= 0:
-        return prior[0]
-    doubt = (_sums(blocks, plane, weights, offset, now / before)[3] + rows * whole * whole) / (before * before)
-    return clamp(prior[0] + _believed(now / before - prior[0], doubt, prior[1]) / (doubt * prior[1] + f32(1)), 1 / 64, 64)
-
-
-@kernel
-def _fit(blocks: Stack, start: float, expected: float, frames: float, rows: float, steps: Line) -> float:
-    """From `start`, the ratio that most blocks agree on. Those that depart from it count less. Returns the offset."""
-    count, offset = len(steps), f32(0)
-    by_light, by_shade = blocks[_RATIO, 0], blocks[_RATIO, 1]
-    steps[:] = start
-    for tolerance in (f32(SURFACE_CHANGE), f32(SURFACE_CHANGE / 2), f32(SURFACE_CHANGE / 4)):
-        for index in range(len(by_light)):
-            now, before = blocks[_NOW, count, index], blocks[_BEFORE, count, index] * start
-            light = greater(now + before * frames, 0) / (frames + f32(1))  # the new mean favours neither side's noise
-            variance, misfit = blocks[_VARIANCE, count, index], f32(0)
-            for plane in range(count):
-                misfit += (blocks[_NOW, plane, index] - offset - blocks[_BEFORE, plane, index] * steps[plane]) ** 2
-            misfit /= f32(8) * (variance + (tolerance * light) ** 2)
-            by_shade[index] = f32(before != 0) / (variance + (f32(SURFACE_CHANGE) * light) ** 2) / (f32(1) + misfit) ** 2
-            by_light[index] = by_shade[index] * light
+    for tolerance in (SURFACE_CHANGE, SURFACE_CHANGE / 3):  # blocks that depart from the rest count less
+        misfit = np.square(now - offset - before * steps[:, None])[:-1].sum(axis=0)
+        even = precision / (1 + misfit / (8 * (variance[-1] + (tolerance * light) ** 2))) ** 2
+        if (lit := (bright := even * light) @ before[-1]) <= 0:
+            return np.full(len(now) - 1, expected), 0.0
         # Weights that sum the light before to nothing see the offset alone, whatever the step.
-        now, before, _, _ = _sums(blocks, count, by_light, f32(0), f32(0))
-        if before > 0:
-            part = _sums(blocks, count, by_shade, f32(0), f32(0))[1] / before
-            for index in range(len(by_shade)):
-                by_shade[index] -= by_light[index] * part
-            left, _, whole, noise = _sums(blocks, count, by_shade, offset * f32(count), now / before)
-            each = f32(1) / (f32(count) * whole + f32(1e-20))
-            offset = _believed(offset + left * each, noise * each * each + rows, f32(_CHANCE[0]))
-        common = _step(blocks, count, by_light, offset * f32(count), rows * f32(count**2), (expected, f32(_CHANCE[0])))
-        for plane in range(count):
-            steps[plane] = _step(blocks, plane, by_light, offset, rows, (common, f32(_CHANCE[1]))) if count > 1 else common
-    return offset
+        shade, left = even - bright * (even @ before[-1] / lit), now - before * (bright @ now[-1] / lit)
+        found, doubt = ratios(shade, left, np.broadcast_to(counts[:, None], now.shape))
+        offset = float(_believed(found[-1], doubt[-1] * _CHANCE[0])) if shade.sum() > 0 else 0
+        found, doubt = ratios(bright, now - offset * counts[:, None], before)
+        common = expected + _believed(found[-1] - expected, doubt[-1] * _CHANCE[0]) / (1 + doubt[-1] * _CHANCE[0])
+        own = _believed(found - common, doubt * _CHANCE[1]) / (1 + doubt * _CHANCE[1])
+        steps = (common + own * (len(now) > 2)).clip(1 / 64, 64)
+    return steps[:-1], offset
+
+
+def _believed(excess: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """All of an `excess` whose square is beyond `chance`, and a tenth of any, so that a slow change leaves no lag."""
+    ratio = np.minimum(excess**2 / chance, 100) ** 4
+    return excess * (ratio + 0.1) / (ratio + 1)
+
+
+def _blocks(frame: Light, past: Light, vectors: np.ndarray | None, sensor: Sensor) -> np.ndarray:
+    """The light of some blocks in each plane, now and before. One that clips counts as dark."""
+    grid, count = np.maximum(frame.size // _BLOCK, 1), len(frame.planes)
+    indices = np.arange(0, grid.prod(), math.ceil(grid.prod() * count * 2 / SAMPLES))
+    places = sources = np.stack(np.divmod(indices, grid[1]), axis=1) * _BLOCK
+    if vectors is not None:
+        moves = np.rint(vectors[places[:, 0] // PATCH, places[:, 1] // PATCH + 1]).astype(np.int64)
+        sources = (places + moves).clip(0, (grid - 1) * _BLOCK)
+    sums = np.empty((2, count, len(places)), f32)
+    _sum_blocks(frame.planes, places, sums[0])
+    _sum_blocks(past.planes, sources, sums[1])
+    light = sums / _BLOCK.prod()
+    return (light - sensor.black[frame.channels, None]) * (light.max(axis=0) < 0.9 * sensor.white)
+
+
+@kernel
+def _sum_blocks(planes: Stack, places: Indices, sums: Plane) -> None:
+    for plane in range(len(planes)):
+        for index in range(len(places)):
+            run = load_2(planes, plane, places[index, 0], places[index, 1])
+            for row in range(1, PATCH):
+                run += load_2(planes, plane, places[index, 0] + row, places[index, 1])
+            sums[plane, index] = total(run)

@@ -4,8 +4,6 @@ A mean is interpolated anew in every frame, so what one pass blurs or sharpens, 
 eight taps, and is level to a thousandth up to half the finest frequency.
 """
 
-from functools import lru_cache
-
 import cv2
 import numpy as np
 
@@ -42,20 +40,13 @@ def carry(planes: np.ndarray, vectors: np.ndarray, size: tuple[int, int], moved:
 def carry_tiles(tiles: np.ndarray, vectors: np.ndarray, size: tuple[int, int], moved: np.ndarray) -> np.ndarray:
     """Their first plane is the variance, which is UNKNOWN for what comes from outside. The others are 0 there."""
     (rows, columns), blocks = halved_size(size, 2), cv2.resize(vectors, None, fx=2, fy=2, interpolation=0)
-    x, y = (
-        cv2.scaleAdd(own, 1 / TILE, grid)
-        for own, grid in zip(cv2.split(blocks)[::-1], _grid(blocks.shape), strict=True)
-    )
+    down, right = cv2.split(blocks)
+    y, x = map(cv2.scaleAdd, (down, right), [1 / TILE] * 2, np.indices(down.shape, f32))
     inside = np.s_[: len(x), : x.shape[1]]
     cv2.remap(tiles[0, :rows, :columns], x, y, cv2.INTER_LINEAR, moved[0][inside], borderValue=UNKNOWN)
     for plane, target in zip(tiles[1:], moved[1:], strict=True):
         cv2.remap(plane[:rows, :columns], x, y, cv2.INTER_NEAREST, target[inside])
     return moved
-
-
-@lru_cache(4)
-def _grid(shape: tuple[int, ...]) -> np.ndarray:
-    return np.indices(shape[:2], f32)[::-1]
 
 
 @formula
@@ -84,13 +75,8 @@ def _carry(
             is_inside = 0 <= top <= size[0] - 2 * PATCH and 0 <= left <= size[1] - 2 * PATCH
             for plane in range(len(planes)):
                 if is_inside and not (down or right):
-                    store_patch(
-                        load_patch(planes, plane, top + _BEFORE, left + _BEFORE),
-                        moved,
-                        plane,
-                        row * PATCH,
-                        column * PATCH,
-                    )
+                    block = load_patch(planes, plane, top + _BEFORE, left + _BEFORE)
+                    store_patch(block, moved, plane, row * PATCH, column * PATCH)
                     continue
                 if is_inside:
                     _across(planes, plane, top, left, filters[right], spare)

@@ -6,10 +6,10 @@ import numpy as np
 from pipeline.kernels.access import load_one, load_patch
 from pipeline.kernels.compiler import Plane, Stack, Work, f32, formula
 from pipeline.kernels.lanes import PATCH, greater, lesser, total
-from pipeline.kernels.planes import sample_2d
+from pipeline.kernels.planes import less_mean, sample_2d
 from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.sharing import share
-from pipeline.temporal.global_motion import chance_deviation
+from pipeline.temporal.motion import chance_deviation
 from pipeline.tuning import Tuning
 
 
@@ -62,7 +62,7 @@ def _scaled_misfit(now: np.ndarray, before: np.ndarray, variance: np.ndarray, y:
 def _aliasing(block: np.ndarray, vector: tuple) -> float:
     """The misfit that interpolating a thumbnail may leave, though the vector is right."""
     down, right = abs(vector[0] - f32(round(vector[0]))), abs(vector[1] - f32(round(vector[1])))
-    detail = block - total(block) * f32(1 / PATCH**2)
+    detail = less_mean(block)
     return total(detail * detail) * greater(down, right)
 
 

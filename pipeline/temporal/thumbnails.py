@@ -29,7 +29,6 @@ def thumbnails(light: Light, black: float, noise: float, buffers: Buffers) -> Th
             scale = 1 / (max(cv2.mean(grey)[0] / len(planes) - black, 0) + noise)
             grey = cv2.addWeighted(grey, scale / len(planes), grey, 0, -black * scale)
         found.append(grey)
-        grey = cv2.resize(
-            grey[: len(grey) & ~1, : grey.shape[1] & ~1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA
-        )
+        even = grey[: len(grey) & ~1, : grey.shape[1] & ~1]
+        grey = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return Thumbnails(found, light.halvings + times)

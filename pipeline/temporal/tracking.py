@@ -10,9 +10,8 @@ from pipeline.kernels.lanes import PATCH
 from pipeline.kernels.planes import TILE, Buffers
 from pipeline.sensor.light import Light
 from pipeline.sensor.readout import Exposed, Overlap
-from pipeline.temporal.global_motion import STILL, UNSEEN_PX, block_vectors, global_motion, monomials
 from pipeline.temporal.local_motion import best_vectors, block_flow
-from pipeline.temporal.motion import Motion
+from pipeline.temporal.motion import STILL, UNSEEN_PX, Motion, block_vectors, global_motion, monomials
 from pipeline.temporal.thumbnails import Thumbnails, thumbnails
 from pipeline.tuning import Tuning
 

@@ -40,7 +40,7 @@ def read_plainly(counts, halvings=0):
     """With no stripes and no hot pixels taken out."""
     words = as_words(counts.pixels, Buffers(), "")
     table, unit = (NO_TABLE, 1 / counts.top) if counts.linear else (light_table(counts.top), 1)
-    reading = Reading(table, unit, np.zeros(len(words), "f4"), np.zeros(words.shape[1] + 16, "f4"), (0, 0))
+    reading = Reading(table, np.zeros(len(words), "f4"), np.zeros(words.shape[1] + 16, "f4"), np.float32([unit, 0, 0]))
     return read_light(counts, words, reading, halvings, Buffers())
 
 

@@ -22,7 +22,7 @@ def estimated(light, frames, shadows=None, alpha=1, seed=0, young_px=0):
     noise = np.random.default_rng(seed).normal(size=light.shape) * np.sqrt(variance)
     planes = ((light + noise + BLACK) * UNIT).astype("f4").transpose(2, 0, 1)
     floor = READ_VARIANCE + light.mean() - alpha * (light.mean() + BLACK)
-    found = estimate_black(list(planes), alpha * UNIT, floor * UNIT**2, frames, shadows, by_place[::TILE, ::TILE])
+    found = estimate_black(list(planes), (alpha * UNIT, floor * UNIT**2), frames, shadows, by_place[::TILE, ::TILE])
     return found.level / UNIT - BLACK, found.deviation / UNIT, found.shadows
 
 

@@ -17,8 +17,8 @@ from pipeline.fusion.denoise import WINDOW, denoise
 from pipeline.fusion.fuse import Known, fuse
 from pipeline.fusion.network import networks
 from pipeline.kernels.planes import Buffers, Image
+from pipeline.paper.noise import estimate_noise
 from pipeline.sensor.curves import LEVELS
-from pipeline.sensor.noise import estimate_noise
 from pipeline.tuning import TUNINGS
 from tests.pipeline.planes import AXES, TOE, levels, seeds, texture, to_levels
 from tests.scenes import save
@@ -60,7 +60,7 @@ def scribbled(light, sigma=0.0, seen=1, seed=0):
 
 def fused(planes):
     """Gap, u, v and the confidence."""
-    found = fuse(planes[:7], planes[7], planes[8], planes.shape[1:], KNOWN, Buffers()).planes
+    found = fuse(planes[:7], planes[7], planes[8], planes.shape[1:], KNOWN, Buffers())[0]
     return *(found[:3] + found[3:6] * planes[7]), found[6]
 
 

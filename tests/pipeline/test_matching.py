@@ -1,7 +1,5 @@
 """Warping, matching and scribbling, each against a slow twin or a known answer."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +8,7 @@ from scipy import ndimage
 
 from pipeline.fusion.scribble import FIT, scribble
 from pipeline.geometry.alignment import Alignment
-from pipeline.geometry.offset import measure_offset
+from pipeline.geometry.refine import measure_offset
 from pipeline.geometry.registration import Registration
 from pipeline.geometry.warp import Canvas, Geometry, Warp
 from pipeline.kernels.planes import Buffers
@@ -43,12 +41,11 @@ def test_the_warp_samples_where_the_alignment_says(roll, zoom, shift, stacked):
 @given(seeds)
 def test_costs_are_capped_differences_summed_over_cells(random):
     mono, color = random.integers(0, 99, (2, 8, 16), np.int16), random.integers(0, 99, (2, 8, 48), np.int16)
-    costs, is_blank = np.empty((8, 16), np.int16), random.random((2, 4)) < 0.3
-    match._costs(2, mono, color, np.tile([0, 48], (8, 1)), 4, 40, 20, 0.5, 0.0, is_blank, 30, costs, scratch=(1, 64))
+    costs = np.empty((8, 16), np.int16)
+    match._costs(2, mono, color, np.tile([0, 48], (8, 1)), (40, 20, 0.5, 0.0), costs, scratch=(1, 64))
     capped = [np.minimum(np.abs(color[..., shift : shift + 16] - mono), [[[40]], [[20]]]) for shift in range(16)]
     twin = np.reshape(capped, (16, 2, 2, 4, 4, 4)).sum(axis=(1, 3, 5)).reshape(16, 8).T
-    limits = np.where(is_blank.reshape(8, 1), twin.min(axis=1, keepdims=True) + 30, np.inf)
-    np.testing.assert_array_equal(costs, np.minimum(twin, limits))
+    np.testing.assert_array_equal(costs, twin)
 
 
 @given(seeds)
@@ -56,7 +53,7 @@ def test_paths_follow_the_recurrence(random):
     costs, sums = random.integers(0, 300, (4, 8, 16), np.int16), np.empty((32, 16), np.int16)
     for lines, down in ((4, False), (8, True)):
         match._paths(
-            lines, costs.reshape(32, 16), np.zeros((16, 32), "f4"), 4, down, 20, 90.1, 50.0, sums, scratch=(4, 48)
+            lines, costs.reshape(32, 16), np.zeros((16, 32), "f4"), down, (20, 90.1, 50.0), sums, scratch=(4, 48)
         )
 
     def downwards(volume):
@@ -73,8 +70,7 @@ def test_paths_follow_the_recurrence(random):
 def matched(mono, luma, noise=0.0):
     buffers, seen = Buffers(), np.tile([0, luma.shape[1]], (len(luma), 1))
     both = [features(plane, noise, 999, BEST, buffers, name) for plane, name in ((mono, "mono"), (luma, "colour"))]
-    shifts = luma.shape[1] - mono.shape[1] - 16
-    return both, seen, match.semi_global(mono, both, seen, noise, BEST, shifts=shifts, cell=4, buffers=buffers)
+    return both, seen, match.semi_global(mono, both, seen, noise, BEST, buffers)
 
 
 @given(st.integers(2, 12), st.sampled_from([1, 0.6, 1.1]))
@@ -94,7 +90,7 @@ def test_path_sums_do_not_wrap_at_any_noise(random, noise):
     mono, luma = (random.choice(np.float32([0, 900]), (32, width)) for width in (32, 80))
     buffers, seen = Buffers(), np.tile([0, 80], (32, 1))
     both = [random.choice(np.int16([-3000, 3000]), (2, *plane.shape)) for plane in (mono, luma)]
-    match.semi_global(mono * 0, both, seen, noise, replace(BEST, blank_levels=-1), shifts=32, cell=4, buffers=buffers)
+    match.semi_global(mono * 0, both, seen, noise, BEST, buffers)
     assert buffers("path sums", (64, 32), np.int16).min() >= 0
 
 
@@ -104,4 +100,4 @@ def test_a_frames_own_offset_is_measured(down, right):
     mono = scene[:, 24:168].copy()
     before = matched(mono, scene, 1.0)[2]
     both, seen, _ = matched(mono, ndimage.shift(scene, (down, right), mode="reflect"), 1.0)
-    assert measure_offset(*both, seen, before.shift, before.cell) == pytest.approx(down, abs=0.45)
+    assert measure_offset(*both, seen, before.shift) == pytest.approx(down, abs=0.45)

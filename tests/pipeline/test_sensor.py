@@ -12,13 +12,12 @@ from pipeline.options import BAYER_ORDERS
 from pipeline.paper.demosaic import demosaic
 from pipeline.rendering.compose import Look, render, render_light
 from pipeline.rendering.tone import Tone
-from pipeline.sensor.columns import Columns
 from pipeline.sensor.counts import Counts
-from pipeline.sensor.interpolation import hidden_order
+from pipeline.sensor.formats import hidden_order
 from pipeline.sensor.levels import mono_levels
 from pipeline.sensor.model import measure_sensor
 from pipeline.sensor.readout import Known, Readout
-from pipeline.sensor.rows import stripes
+from pipeline.sensor.stripes import Columns, stripes
 from tests.pipeline.planes import AXES, light_of, plain_scale, read_plainly, seeds, to_levels
 from tests.scenes import mosaic, motorcycle, psnr, to_light
 

@@ -229,7 +229,7 @@ def test_a_fixed_pattern_in_either_sensor_goes_without_a_calibration(fault, side
     )
     shots = [shot(4, index, patterns=patterns) for index in range(64)]
     clean, faulty = clean_take(), stream(shots)[-1]
-    monkeypatch.setattr("pipeline.sensor.columns.Columns.observe", lambda *_: None)
+    monkeypatch.setattr("pipeline.sensor.stripes.Columns.observe", lambda *_: None)
     monkeypatch.setattr("pipeline.sensor.levels._LONG_MEAN", np.inf)
     untreated = stream(shots)[-1]
     left, whole = (np.square(shown(result).astype(float) - shown(clean)).mean() for result in (faulty, untreated))

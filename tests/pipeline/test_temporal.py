@@ -15,9 +15,8 @@ from pipeline.sensor.counts import Counts
 from pipeline.sensor.readout import Known, Overlap, Readout
 from pipeline.temporal.accumulate import Accumulator
 from pipeline.temporal.carry import FILTERS, UNKNOWN, carry, carry_tiles
-from pipeline.temporal.change import _spread
-from pipeline.temporal.global_motion import block_vectors
-from pipeline.temporal.merge import Future, merged
+from pipeline.temporal.mean import Future
+from pipeline.temporal.motion import block_vectors
 from pipeline.temporal.noise import measure_temporal_noise
 from pipeline.temporal.thumbnails import thumbnails
 from pipeline.temporal.tracking import track_mono
@@ -71,7 +70,7 @@ def test_each_block_is_carried_by_its_own_vector(random, alike, phases):
     vectors = (vectors // phases * phases / 32).repeat(alike, axis=1)[:, :10]
     moved, padded = (
         carry(planes, vectors.astype("f4"), (30, 77), planes * 0),
-        np.pad(planes[:, :30, :77], ((0,), (24,), (24,)), "edge"),
+        np.pad(planes[:, :30], ((0,), (24,), (24,)), "edge"),
     )
     for row, column in np.ndindex(4, 10):
         (top, down), (left, right) = (divmod(int(32 * value), 32) for value in vectors[row, column])
@@ -86,14 +85,6 @@ def test_a_global_motion_is_a_quadratic_at_each_blocks_centre(random, halvings):
     v, u = 2 * y / 150 - 1, 2 * x / 210 - 1
     twin = np.dstack([1 + 0 * v, v, u, v * v, v * u, u * u]) @ motion / 2**halvings
     np.testing.assert_allclose(block_vectors(motion, (40, 56), halvings, (150, 210)), twin, atol=1e-3)
-
-
-@given(seeds)
-def test_evidence_of_change_spreads_to_finer_scales(random):
-    coarser, finer = (random.uniform(0, 1, shape).astype("f4") for shape in ((1, 16, 32), (1, 32, 64)))
-    twin = np.maximum(finer, cv2.resize(coarser[0], (64, 32)))
-    _spread(32, coarser, finer)
-    np.testing.assert_allclose(finer, twin, atol=1e-5)
 
 
 @given(seeds, st.integers(32, 140), st.integers(32, 140))
@@ -207,6 +198,15 @@ def test_the_past_keeps_its_worth_while_the_light_changes(step):
     assert rms(error(color, SCENE[VIEW])) < 0.22
 
 
+@pytest.mark.parametrize("wrong", [-0.3, 0.3])
+def test_a_wrong_black_does_not_grow_into_the_mean_while_the_light_fades(wrong):
+    lights = [SCENE[VIEW] * 0.95**index + wrong * SIGMA for index in range(60)]
+    mean = averaged(lights).means[0]
+    found = (mean.light.planes[0] - BLACK).ravel()
+    assert np.polyfit(lights[-1].ravel(), found, 1)[0] == pytest.approx(1, abs=0.25)
+    assert mean.light.usual(mean.light.frames, 0.02) > 30  # and no place has lost its past
+
+
 def test_a_known_exposure_is_followed_where_the_picture_is_too_dark_to_tell():
     averager, random, dark = Accumulator(TUNINGS["live"]), np.random.default_rng(0), SCENE[VIEW] / 100
     for exposure in [1] * 20 + [1.3]:
@@ -233,6 +233,6 @@ def test_past_and_future_merge_into_the_mean_of_all_frames():
     random = np.random.default_rng(1)
     frames = [SCENE[VIEW] + random.normal(0, SIGMA, SIZE) for _ in range(24)]
     past, future = (averaged(part, sigma=0).means[0] for part in (frames[:6], frames[:4:-1]))
-    both = merged(past, Future(future.light.planes, 1 / future.variance), exposed(frames[5], random, 0))
+    both = past.merged(Future(future.light.planes, 1 / future.variance), *exposed(frames[5], random, 0)[:2])
     assert rms(both.planes[0] - BLACK - np.mean(frames, axis=0)) < 0.05 * SIGMA
     assert both.usual_frames == pytest.approx(24, rel=0.2)

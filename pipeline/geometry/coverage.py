@@ -1,11 +1,15 @@
-"""The part of the mono frame that the colour camera sees too."""
+"""Which part of the mono frame the colour camera sees too, and where it sees it."""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from pipeline.geometry.warp import Geometry
+from pipeline.geometry.warp import Geometry, Warp
+from pipeline.kernels.planes import TILE
+from pipeline.matching.disparity import Matches
+
+_SIDE = 96  # of the map, which is smooth
 
 
 class Window(NamedTuple):
@@ -57,3 +61,16 @@ def inscribed(mask: np.ndarray) -> tuple[int, int, int, int] | None:
         side = int(np.argmin(shares))
         box[side] += -1 if side % 2 else 1
     return None
+
+
+def color_places(warp: Warp, matches: Matches | None) -> np.ndarray:
+    """Colour x, y on a coarse grid over the mono frame. Without `matches`, all is at one depth."""
+    geometry, (height, width) = warp.geometry, warp.geometry.alignment.size
+    disparity = np.full((_SIDE, _SIDE), np.mean(geometry.disparity), np.float32)
+    if matches:
+        cells = matches.shift[: max(warp.size[0] // TILE, 1), : max(warp.size[1] // TILE, 1)]
+        smooth = cv2.medianBlur(cv2.resize(cells, (_SIDE, _SIDE), interpolation=cv2.INTER_NEAREST), 5)
+        disparity = (warp.origin - cv2.blur(smooth, (3, 3))) * 2**warp.level
+    x, y = np.meshgrid(*((np.arange(_SIDE) + 0.5) * side / _SIDE - 0.5 for side in (width, height)))
+    places = geometry.alignment.locate(x - disparity, y).astype(np.float32)
+    return np.ascontiguousarray(places.transpose(1, 0, 2)[..., ::-1]) if geometry.stacked else places

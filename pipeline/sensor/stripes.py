@@ -1,19 +1,23 @@
-"""The fixed offsets of a sensor's columns.
+"""Stripes: the offset that each row of a frame has of its own, and the fixed offsets of a sensor's columns.
 
-An offset is the same from top to bottom, which few things in a scene are. So each of several bands of the frame says
-how far each column departs from its neighbours, and a band counts as far as the scene is even there.
+An offset is the same from end to end, which few things in a scene are. So each of several parts of the frame says how
+far each line departs from its neighbours, and a part counts as far as the scene is even there.
 """
 
 import cv2
 import numpy as np
 
 from pipeline.kernels.access import load, near, real, store
-from pipeline.kernels.compiler import Stack, Words, f32, kernel
-from pipeline.kernels.lanes import RUN, clamp, greater, root
+from pipeline.kernels.compiler import Plane, Stack, Words, Work, f32, kernel
+from pipeline.kernels.lanes import RUN, clamp, greater, root, run_of, total
 from pipeline.kernels.planes import round_up
+from pipeline.kernels.pool import shared_kernel
 from pipeline.kernels.samples import PLAIN_SIGMAS, middle
+from pipeline.kernels.sharing import share
 from pipeline.sensor.model import Sensor
 
+_RUNS = 20  # sampled in each row
+_SLOWEST = 0.08  # stripes broader than some ten lines cannot be told from the scene
 _BANDS = 8
 _ROWS = 32  # that each frame adds; the first adds sixteen times as many
 _KEPT = 1 - 1 / 2000  # of a band's rows so far, for each new one
@@ -22,7 +26,46 @@ _EVEN = 1 - np.arange(RUN + 1, dtype=f32) % 2
 _STRETCH = 48  # columns
 _SCENE = 4.0  # departures with more than this many times the offsets' variance are mostly the scene's
 _SLACK = 2.0
-_SLOWEST = 0.05
+
+
+def stripes(rows: np.ndarray, top: int, sensor: Sensor, step: int) -> np.ndarray:
+    """Each row's offset in counts, as far as the frame's two halves agree on it.
+
+    Like rows are `step` apart. With a step of 0, none is sought.
+    """
+    height = len(rows)
+    if not step or min(rows.shape) < 4 * RUN or not sensor.noise.variance:
+        return np.zeros(height, f32)
+    bends = np.empty((2, height), f32)
+    alpha, variance = sensor.noise.alpha * top, sensor.noise.variance * top**2
+    _bends(height, rows, step, sensor.mean_black * top, alpha, variance, bends)
+    both, dissent = bends[0] + bends[1], middle(np.abs(bends[0] - bends[1])) ** 2
+    agreed = max(middle(np.abs(both)) ** 2 - 1.3 * dissent, 0) / 1.5  # the offsets' variance, on dissent's scale
+    if not agreed:
+        return np.zeros(height, f32)
+    # Wiener's inverse of the bend, which is the filter (-1/2, 1, -1/2).
+    passed = 1 - np.cos(2 * np.pi * step * np.fft.rfftfreq(height))
+    inverse = passed / (passed**2 + max(dissent / agreed, _SLOWEST**2))
+    return np.fft.irfft(np.fft.rfft(both / 2) * inverse, height).astype(f32)
+
+
+@shared_kernel
+def _bends(work: Work, rows: Words, step: int, black: float, alpha: float, variance: float, bends: Plane) -> None:
+    """In each half of a row, its mean departure from the rows above and below. Dark and even places count most."""
+    half = rows.shape[1] // 2
+    stride = greater(2 * half // _RUNS // RUN, 1) * RUN
+    for y in share(work):
+        for side in range(2):
+            sums, weights = run_of(0), f32(1e-20)
+            for x in range(side * half, (side + 1) * half - RUN + 1, stride):
+                here = real(near(rows, y, x))
+                around = (real(near(rows, y - step, x)) + real(near(rows, y + step, x))) * 0.5
+                noise = (greater(total(around) / f32(RUN) - black, 0) * alpha + variance) * f32(1.5)
+                bend, limit = here - around, np.sqrt(noise) * f32(PLAIN_SIGMAS)
+                weight = f32(1) / greater(noise, total(bend * bend) / f32(2 * RUN))
+                sums += clamp(bend, -limit, limit) * weight
+                weights += weight
+            bends[side, y] = total(sums) / (weights * f32(RUN))
 
 
 class Columns:
@@ -51,10 +94,8 @@ class Columns:
             own -= np.median(own, axis=1, keepdims=True)  # the weights favour dark neighbours, and two greens differ
         for _ in range(2):  # what a band does not share with the others is the scene, or noise
             trust = 1 / (cv2.filter2D(np.square(bends - common), -1, _BESIDE) + 1 / weights)
-            upper, lower, common = (
-                (bends * trust)[part].sum(axis=0) / trust[part].sum(axis=0)
-                for part in (np.s_[: _BANDS // 2], np.s_[_BANDS // 2 :], np.s_[:])
-            )
+            sums, trusts = (own.reshape(2, _BANDS // 2, -1).sum(axis=1) for own in (bends * trust, trust))
+            (upper, lower), common = sums / trusts, sums.sum(axis=0) / trusts.sum(axis=0)
         # Offsets are as strong in every stretch of the frame, and upright things in a scene are not.
         variance = middle(cv2.blur((upper * lower)[None], (_STRETCH, 1)), 0.15) - middle(np.square(upper - lower)) / 4
         if variance <= 0:
@@ -64,9 +105,8 @@ class Columns:
         # Wiener's inverse of the filter (-1/2, 1, -1/2), which passes 1.5 times the offsets' variance.
         passed = 1 - np.cos(2 * np.pi * np.fft.rfftfreq(self._width))
         found = cv2.blur(np.square(np.abs(spectrum))[None] / self._width, (9, 1))[0] * 1.5 / variance
-        return np.fft.irfft(
-            spectrum * passed / np.maximum(found / _SLACK, passed**2 + _SLOWEST**2), self._width
-        ).astype(f32)
+        inverse = passed / np.maximum(found / _SLACK, passed**2 + _SLOWEST**2)
+        return np.fft.irfft(spectrum * inverse, self._width).astype(f32)
 
 
 @kernel
