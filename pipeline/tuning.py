@@ -25,7 +25,7 @@ class Tuning:
     enough_levels: float = 0.5  # noise that is not worth averaging further
     plane_chi2: float = 2.5  # above which a tile has changed: for each of its planes,
     age_chi2: float = 1.7  # and for each doubling of its mean's length, since what has lasted tends to last
-    drift_chi2: float = 14.0  # in place of the second, for the summed innovation
+    drift_chi2: float = 12.0  # in place of the second, for the summed innovation
     plain_chi2: float = 21.0  # in place of the second, for a change that noise does not feign
     alert_share: float = 0.6  # of the threshold, that is left where the other camera saw such a change
     distrust: float = 2.0  # in frames' variance: what the past gains for the square of the excess over that χ²

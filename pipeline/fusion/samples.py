@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.fusion.scribble import FIT, VARIANCE, VISIBLE
 from pipeline.geometry.registration import Registration
 from pipeline.kernels.lanes import PATCH
-from pipeline.kernels.samples import SAMPLES, middle, patches_of
+from pipeline.kernels.samples import SAMPLES, middle, patch_centres, patches_of
 from pipeline.sensor.curves import WHITE
 from pipeline.sensor.photometry import Samples
 from pipeline.sensor.scale import Scale
@@ -24,4 +24,5 @@ def matched_samples(found: Registration, scribbles: np.ndarray, scale: Scale) ->
     usable &= detail <= max(middle(detail, 0.85), 2)
     mono = np.square(levels / WHITE).mean(axis=(1, 2)) - scale.toe
     noise = 2 * level * np.sqrt(means[VARIANCE] / 3) / (PATCH * WHITE**2)
-    return Samples(mono[usable], color[usable], noise[usable])
+    places = patch_centres(found.size, SAMPLES).T * 2 / found.size - 1
+    return Samples(mono[usable], color[usable], noise[usable], places[usable])

@@ -51,8 +51,7 @@ def find_geometry(geometry: Geometry, tuning: Tuning, may_turn: bool, views: Vie
 
     def merit(index: int) -> float:
         found = findings[index]
-        is_new, turns = index >= len(axes), found.stacked != stacked
-        changes = tuning.stacking_margins if is_new and turns and found.stacked else is_new + turns
+        changes = (index >= len(axes)) + (found.stacked != stacked)
         is_possible = (found.survey.disparity and found.survey.is_telling) or not index
         return found.merit - margin(views.sigma, tuning) * changes if is_possible else -np.inf
 
@@ -92,7 +91,12 @@ def _proposals(
         found = {stacked: rough.turned() if stacked else rough for stacked in axes} if rough else {}
     width = color.shape[1] << halvings
     found = {stacked: own.mirrored(width, int(stacked)) if mirrored else own for stacked, own in found.items()}
-    return found, _lead(fits[True][1] - fits[False][1]) * tuning.fit_per_sigma if len(fits) == 2 else 0.0
+    if len(fits) < 2:
+        return found, 0.0
+    # A flat scene fits either axis. It would be a coincidence if the wrong one needed no shift across its rows.
+    shifts = (fits[axis][0].grid[4, 4, 1] - (plain.turned() if axis else plain).grid[4, 4, 1] for axis in (False, True))
+    beside, above = (3 * tuning.better_fit / (1 + (shift / (0.002 * max(views.color_size))) ** 2) for shift in shifts)
+    return found, _lead(fits[True][1] - fits[False][1]) * tuning.fit_per_sigma + above - beside
 
 
 def _lead(differences: np.ndarray) -> float:

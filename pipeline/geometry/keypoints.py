@@ -8,7 +8,7 @@ from pipeline.kernels.samples import SAMPLES
 
 _LEAST_MATCHES = 12
 _PLACES, _MOST_IN_PLACE = 16, 4  # along the long side; matches
-_WORTH_BENDING = 1.04
+_WORTH_A_TERM = 0.02  # of the points that agree, and one more: what a further term must add
 _THUMBNAIL = 128  # pixels
 _ZOOMS = np.geomspace(1 / 2.2, 2.2, 41)
 _LEAST_CORRELATION = 0.3
@@ -44,7 +44,7 @@ def fit_rows(
     """The alignment that puts matched points on the same rows, and how well each agrees; None where too few do.
 
     It has a roll, a zoom and a shift, and with `bends` a difference in distortion. Only the rows tell: along them, a
-    zoom or a shear cannot be told from a slanted scene.
+    zoom or a shear cannot be told from a slanted scene. Agreement is with the freest model, so that two fits compare.
     """
     if len(mono) < _LEAST_MATCHES:
         return None
@@ -52,19 +52,18 @@ def fit_rows(
     ones = np.ones((len(mono), 1))
     seen = np.hstack([(np.hstack([color, ones]) @ np.linalg.inv(plain.base).T)[:, :2] - centre, ones])
     (columns, rows), terms = (mono - centre).T, bend_terms(mono[:, 0], mono[:, 1], plain.size)
-    model, support = _consensus(seen, rows, precision)
-    bend, barrel = np.zeros(BEND_TERMS), 0.0
+    model, agreement = _consensus(seen, rows, precision)
+    bend, barrel, support = np.zeros(BEND_TERMS), 0.0, agreement.sum()
     if bends:
         radial = -(terms[:, 7] + terms[:, 9])[:, None]
         for extra in (radial, np.hstack([radial, -terms[:, 3:6]])):  # then a keystone and an off-centre lens too
-            bent, more = _consensus(np.hstack([seen, extra]), rows, precision, model)
-            if more > _WORTH_BENDING * support + 2 * extra.shape[1]:
-                model, support, barrel = bent, more, float(bent[3])
+            bent, agreement = _consensus(np.hstack([seen, extra]), rows, precision, model)
+            if agreement.sum() > support + (_WORTH_A_TERM * support + 1) * (len(bent) - len(model)):
+                model, support, barrel = bent, agreement.sum(), float(bent[3])
                 bend[[7, 9]], bend[3 : len(bent) - 1] = barrel, bent[4:]
     sine, cosine, down = model[:3]
-    if support < _LEAST_MATCHES / 2 or not 0.3 < np.hypot(sine, cosine) < 3:
+    if support < _LEAST_MATCHES * 0.75 or not 0.3 < np.hypot(sine, cosine) < 3:
         return None
-    agreement = _agreement(seen @ model[:3] - terms @ bend - rows, precision)
     offset = np.median((columns + barrel * (terms[:, 6] + terms[:, 8]) - seen @ (cosine, -sine, 0))[agreement > 0])
     right = offset if abs(offset) > 0.15 * plain.size[1] else 0  # a small offset is disparity
     to_centre = np.array([[1, 0, -centre[0]], [0, 1, -centre[1]], [0, 0, 1]])
@@ -78,24 +77,18 @@ def _agreement(errors: np.ndarray, precision: float) -> np.ndarray:
 
 def _consensus(
     terms: np.ndarray, rows: np.ndarray, precision: float, start: np.ndarray | None = None
-) -> tuple[np.ndarray, float]:
-    """RANSAC for rows = terms . model. A point supports it by how closely it fits."""
-
-    def support(errors: np.ndarray) -> np.ndarray:
-        return _agreement(errors, precision).sum(axis=-1)
-
+) -> tuple[np.ndarray, np.ndarray]:
+    """RANSAC for rows = terms . model, and how closely each point fits it."""
     count = terms.shape[1]
     picks = np.random.default_rng(0).integers(len(rows), size=(SAMPLES, count))
     models = (np.linalg.pinv(terms[picks]) @ rows[picks][..., None])[..., 0]
     if start is not None:
         models[0] = np.pad(start, (0, count - len(start)))
-    model = models[support(np.einsum("mt,pt->mp", models, terms) - rows).argmax()]
-    for _ in range(4):
-        agree = np.abs(terms @ model - rows) < 1.5 * precision
-        if agree.sum() < _LEAST_MATCHES:
-            return model, 0.0
-        model = np.linalg.lstsq(terms[agree], rows[agree], rcond=None)[0]
-    return model, float(support(terms @ model - rows))
+    model = models[_agreement(np.einsum("mt,pt->mp", models, terms) - rows, precision).sum(axis=1).argmax()]
+    for reach in np.geomspace(3, 1, 8) * precision:
+        weights = 1 / (1 + np.square((terms @ model - rows) / reach))
+        model = np.linalg.lstsq(terms * weights[:, None], rows * weights, rcond=None)[0]
+    return model, _agreement(terms @ model - rows, precision)
 
 
 def correlate_views(mono: np.ndarray, color: np.ndarray, plain: Alignment) -> Alignment | None:

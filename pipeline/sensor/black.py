@@ -20,7 +20,7 @@ from pipeline.options import Noise
 
 _LEAST_SIZE = 40  # pixels each way, in the last octave
 _NOISIER = 2.0  # times the usual variance: such patches, at the edge of a moving view, would pass for the darkest
-_DARKEST = 0.006  # the share of a scene that counts as its darkest
+_DARKEST, _SHADOWS = 0.004, 0.01  # the shares of a scene that count as its darkest patches, and as its broad shadows
 _DARK_LIGHT = 0.25  # their light over the median's is seldom much more
 _READ_ELECTRONS, _READ_DEVIATION = 2.5, 0.45  # of CMOS sensors: the usual noise, and the deviation of its logarithm
 _LIT = 10.0  # in standard deviations of the darkest patches' noise
@@ -136,7 +136,7 @@ def estimate_black(
     depths = np.geomspace(highest + blur, blur, 400)  # levels lie closer where it takes less to matter
     levels = highest + blur - depths
     grey = octaves[-2:][0].spectra[..., 0].mean(axis=0) / 8
-    shade, median = ((middle(grey, share) - levels).clip(0) + blur for share in (_DARKEST, 0.5))
+    shade, median = ((middle(grey, share) - levels).clip(0) + blur for share in (_SHADOWS, 0.5))
     light = usual + 2 * blur - levels
     weights = depths / light**2 * _bell((low + 1.5 * blur - levels) / light / _DARK_LIGHT)
     if shadows is not None:

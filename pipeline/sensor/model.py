@@ -18,7 +18,7 @@ from pipeline.sensor.light import Light
 EASING = 0.12  # of the way to a new estimate, in each frame
 _COARSE, _MIDDLE, _FINE = (np.isin(FREQUENCY.ravel(), range(*band)) for band in ((1, 5), (5, 9), (9, 15)))
 DOUBT = 0.04  # of clipped noise: how far black may be off once the clipping is undone
-_TEXTURE = 0.7
+_TEXTURE = 0.7  # how far a falling spectrum is taken for texture
 _OTHER_GAIN = 1.5  # a variance that has changed by this factor is no error of measurement
 _UNCLIPPED = 0.8  # the share of clipped noise's variance that `unclip` leaves
 _SILENCE = Noise(0.0, 0.0)
@@ -153,8 +153,8 @@ def _noise_points(spectra: np.ndarray, ceiling: float) -> tuple[np.ndarray, np.n
         return np.zeros(1), np.full(1, _LEAST_VARIANCE)
     groups = flattest_by_level(levels[usable], energies[usable][:, _COARSE].mean(axis=1), 10)
     bands = levels, fine, energies[:, _MIDDLE].mean(axis=1)
-    x, y, coarser = (np.array([values[usable[group]].mean() for group in groups], float) for values in bands)
-    return x, y - _TEXTURE * np.clip(coarser - y, 0, y)  # noise has a level spectrum, and what falls is texture
+    x, y, coarser = (np.array([middle(values[usable[group]]) for group in groups], float) for values in bands)
+    return x, y * np.minimum(y / coarser, 1) ** _TEXTURE  # noise has a level spectrum, and what falls is texture
 
 
 def _noise_line(x: np.ndarray, y: np.ndarray) -> Noise:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pipeline.kernels.samples import LEAST_SAMPLES, middle
 
-# A scene of few hues cannot tell the weights apart, so the fit leans on the likeliest of these.
+# A scene of few hues cannot tell the weights apart, so the fit starts from the likeliest of these.
 KNOWN_RESPONSES = np.array([(0.212671, 0.715160, 0.072169), (1 / 3, 1 / 3, 1 / 3)])  # luminance; a bare sensor
-LEANING = 5.0  # times the misfit that a departure of 1 from the known response is worth
+_UNUSUAL = 1.5  # times better than the known ones, a response of its own must explain the samples
 AGREEMENT = (0.035, 0.05)  # of log light: from the scatter that two viewpoints leave, to that of unlike sensors
 MOST_GAIN = 512.0  # a colour frame that needs this λ counts as black
 _SAME_CURVE = 0.06  # a gamma this near to 1 is the scene's doing
@@ -26,6 +26,7 @@ class Samples(NamedTuple):
     mono: np.ndarray  # N
     color: np.ndarray  # Nx3
     noise: np.ndarray  # N: the standard deviation of their difference
+    places: np.ndarray  # Nx2, in -1..1
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def fit_photometry(
     if len(samples.mono) < LEAST_SAMPLES:
         return None
     mono, color = np.maximum(samples.mono, 0), np.maximum(samples.color, 0)
-    weights = _fit_response(mono, color) if response else start.response
+    weights = _fit_response(mono, color, samples.places) if response else start.response
     luma, power = color @ weights, start.gamma
     if gamma:
         power = float(np.clip(1 / _contrast(mono, luma, start.gamma), 0.45, 2.3))
@@ -97,16 +98,20 @@ def _contrast(mono: np.ndarray, luma: np.ndarray, applied: float) -> float:
     return max(float(1 + (slope / applied - 1) * spread / (spread + doubt)), 0.1)
 
 
-def _errors(mono: np.ndarray, luma: np.ndarray) -> np.ndarray:
-    return (mono - _ratio(mono, luma) * luma) / np.sqrt(mono + _FLOOR)
+def _fit_response(mono: np.ndarray, color: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The known response that fits best, unless one of its own explains the samples far better.
 
+    Each may have a shading, since a lens that dims one side would pass for that side's hue.
+    """
+    shading, sigmas = np.c_[places, places**2 - 1 / 3], np.sqrt(mono + _FLOOR)
 
-def _fit_response(mono: np.ndarray, color: np.ndarray) -> np.ndarray:
-    """One robust step from the known response that fits best."""
-    start = min(KNOWN_RESPONSES, key=lambda own: np.minimum(np.abs(_errors(mono, color @ own)), 0.1).mean())
-    error = _errors(mono, color @ start)
-    weights, columns = _robust(error), color * (_ratio(mono, color @ start) / np.sqrt(mono + _FLOOR))[:, None]
-    damping = (LEANING * (weights @ np.abs(error))) ** 2 * (np.eye(3) - 0.333) + 1e-9 * np.eye(3)  # λ stays free
-    weighted = columns.T * weights
-    response = np.maximum(start + np.linalg.solve(weighted @ columns + damping, weighted @ error), 0.02)
-    return response / response.sum()
+    def fitted(channels: np.ndarray) -> tuple[float, np.ndarray]:
+        columns, errors = np.c_[channels, shading * channels.mean(axis=1)[:, None]] / sigmas[:, None], 0 * mono
+        for _ in range(3):
+            weighted = columns.T * _robust(errors)
+            found = np.linalg.solve(weighted @ columns + 1e-9 * np.eye(len(weighted)), weighted @ (mono / sigmas))
+            errors = mono / sigmas - columns @ found
+        return float(np.minimum(np.abs(errors), 0.1).mean()), np.maximum(found[:3], 0.02)
+
+    misfits, (misfit, own) = [fitted(color @ known[:, None])[0] for known in KNOWN_RESPONSES], fitted(color)
+    return own / own.sum() if min(misfits) > _UNUSUAL * misfit + 0.002 else KNOWN_RESPONSES[np.argmin(misfits)]

@@ -1,6 +1,6 @@
 """How a camera's light has changed since the frame before: by a factor, as at dusk, and by an offset.
 
-The offset is glare, or a step of black. It also keeps an error of black from growing into a mean while the light fades.
+The offset keeps an error of black from growing into a mean while the light fades.
 """
 
 import math
@@ -49,18 +49,20 @@ def light_steps(
         # Weights that sum the light before to nothing see the offset alone, whatever the step.
         shade, left = even - bright * (even @ before[-1] / lit), now - before * (bright @ now[-1] / lit)
         found, doubt = ratios(shade, left, np.broadcast_to(counts[:, None], now.shape))
-        offset = float(_believed(found[-1], doubt[-1] * _CHANCE[0])) if shade.sum() > 0 else 0
+        most = SURFACE_CHANGE * lit / bright.sum() / counts[-1]  # more is another scene
+        offset = float(_believed(found[-1], doubt[-1] * _CHANCE[0]) / (1 + doubt[-1] / most**2))
+        offset = min(max(offset, -most), most)
         found, doubt = ratios(bright, now - offset * counts[:, None], before)
         common = expected + _believed(found[-1] - expected, doubt[-1] * _CHANCE[0]) / (1 + doubt[-1] * _CHANCE[0])
-        own = _believed(found - common, doubt * _CHANCE[1]) / (1 + doubt * _CHANCE[1])
+        own = _believed(found - common, doubt * _CHANCE[1], 0) / (1 + doubt * _CHANCE[1])
         steps = (common + own * (len(now) > 2)).clip(1 / 64, 64)
     return steps[:-1], offset
 
 
-def _believed(excess: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    """All of an `excess` whose square is beyond `chance`, and a tenth of any, so that a slow change leaves no lag."""
+def _believed(excess: np.ndarray, chance: np.ndarray, least: float = 0.3) -> np.ndarray:
+    """All of an `excess` whose square is beyond `chance`, and the share `least` of any, against lag."""
     ratio = np.minimum(excess**2 / chance, 100) ** 4
-    return excess * (ratio + 0.1) / (ratio + 1)
+    return excess * (ratio + least) / (ratio + 1)
 
 
 def _blocks(frame: Light, past: Light, vectors: np.ndarray | None, sensor: Sensor) -> np.ndarray:

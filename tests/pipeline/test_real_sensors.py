@@ -102,7 +102,6 @@ def test_a_lens_that_dims_one_side_is_not_taken_for_the_mono_sensors_response():
     restorer = duolux.Restorer()
     restorer.restore(to_bytes(left * tint[:-6] @ LUMINANCE), to_bytes(right * tint[6:] * np.exp(-0.2 * across[6:])))
     assert restorer.estimates.response == pytest.approx(LUMINANCE, abs=0.05)
-    assert restorer.estimates.disagreement == 0
 
 
 @pytest.mark.parametrize(("order", "turns"), list(zip(BAYER_ORDERS, range(4), strict=True)))

@@ -200,7 +200,7 @@ def test_the_past_keeps_its_worth_while_the_light_changes(step):
 
 @pytest.mark.parametrize("wrong", [-0.3, 0.3])
 def test_a_wrong_black_does_not_grow_into_the_mean_while_the_light_fades(wrong):
-    lights = [SCENE[VIEW] * 0.95**index + wrong * SIGMA for index in range(60)]
+    lights = [SCENE[VIEW] * 0.98**index + wrong * SIGMA for index in range(150)]
     mean = averaged(lights).means[0]
     found = (mean.light.planes[0] - BLACK).ravel()
     assert np.polyfit(lights[-1].ravel(), found, 1)[0] == pytest.approx(1, abs=0.25)
