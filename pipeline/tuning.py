@@ -32,7 +32,7 @@ class Tuning:
     drift_decay: float = 0.85  # what is left of the summed innovation after a frame
     outlier_sigmas: float = 4.0  # a tile counts for no more in a larger area, so that a strong change does not spread
     energy_weight: float = 1.5  # of the χ² of the innovation's energy, which shows detail that is out of place
-    noise_doubt: float = 0.04  # the share by which the noise's deviation may be misjudged
+    noise_doubt: float = 0.07  # the share by which the noise's deviation may be misjudged
     background_lead: float = 2.0  # times the precision, by which the background must beat the running mean
     background_ageing: float = 4.0  # the growth of its log variance, over as many frames as a mean may hold
     covered_share: float = 0.125  # of its light, beside the other camera's, that is left to a camera just covered

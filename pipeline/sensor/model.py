@@ -154,7 +154,8 @@ def _noise_points(spectra: np.ndarray, ceiling: float) -> tuple[np.ndarray, np.n
     groups = flattest_by_level(levels[usable], energies[usable][:, _COARSE].mean(axis=1), 10)
     bands = levels, fine, energies[:, _MIDDLE].mean(axis=1)
     x, y, coarser = (np.array([middle(values[usable[group]]) for group in groups], float) for values in bands)
-    return x, y * np.minimum(y / coarser, 1) ** _TEXTURE  # noise has a level spectrum, and what falls is texture
+    # Noise has a level spectrum, and what falls is texture. The median of its energies lies 3% under their mean.
+    return x, y / 0.97 * np.minimum(y / coarser, 1.2) ** _TEXTURE
 
 
 def _noise_line(x: np.ndarray, y: np.ndarray) -> Noise:
