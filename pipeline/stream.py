@@ -36,7 +36,7 @@ class Stream:
         self.found: Registration | None = None  # these four, `views` and `scribbles` are the latest frame's
         self.confidence, self.acuities = np.ones((1, 1), np.float32), list[Acuity]()
         self.parallax: tuple[Warp, Matches | None] = self.rig.tracker.warp(0, 0), None
-        self._sigmas, self._options = [np.inf, np.inf], options
+        self._sigmas, self._light, self._options = [np.inf, np.inf], 1.0, options
         self._renewed, self._moved = 0.0, STILL  # since the last fusion: the share of the colour mean, and the rig
         self._tuning, self._buffers = tuning, Buffers()
         self._tone: Tone | None = None
@@ -124,8 +124,9 @@ class Stream:
         return carry(self._lines, motion.vectors(moved.shape, warp.level), halved_size(motion.size, warp.level), moved)
 
     def _look(self, views: Views, options: Options) -> Look:
-        """The tone moves smoothly, but makes up for a change of light at once."""
-        step = self.accumulator.step if options.is_raw and options.tone == "auto" else 1
+        """The tone moves smoothly, but makes up at once for a change of light that surfaces and the whole agree on."""
+        whole, self._light = views.scale.pivot / self._light, views.scale.pivot
+        step = sorted([1, self.accumulator.step, whole])[1] if options.is_raw and options.tone == "auto" else 1
         tone = self._wanted_tone = self._wanted_tone.dimmed(step if self._renewed else 1)
         if self._tone and not self.rig.is_new:
             tone = self._tone.dimmed(step).towards(tone)
