@@ -6,7 +6,7 @@ from pathlib import Path
 
 BENCHMARKS = {
     "motion": "real stereo video: quality from dark to day, and speed",
-    "light": "how much more light one colour camera needs",
+    "light": "the least light that gives a colour picture",
     "takes": "long takes in the dark: still, hand-held, at nightfall, and with things that move or change",
     "endurance": "2,000 frames in the dark, with the black level given and estimated",
     "faults": "each fault of one camera from nothing to total, beside each camera's own picture",

@@ -1,35 +1,18 @@
-"""The least light that gives a colour picture, and how much more one colour camera needs to look as good."""
+"""The least light that gives a colour picture."""
 
 import logging
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from benchmarks.alone import alone
-from benchmarks.cameras import SENSORS, Scene, Shot, scenes
+from benchmarks.cameras import SENSORS, Scene, scenes
 from benchmarks.common import table
-from benchmarks.judging import has_color, method, score, toned
-from benchmarks.rigs import PRESETS, STILLS
+from benchmarks.judging import has_color, method, toned
 from benchmarks.stories import film, tripod
 
-_STEP = 2.5  # between the amounts of light that are tried
-_MOST_STEPS = 5
 _FPS, _SECONDS, _PICTURE_DB = 30, (1, 4, 8), 20
-
-
-def factors(groups: list[list[Shot]], white: float) -> Iterator[str]:
-    sensors = SENSORS["usual"]
-    wanted = [np.mean([score(method(preset, shots[0]), shots) for shots in groups]) for preset in PRESETS]
-    reached: list[float] = []
-    while len(reached) <= _MOST_STEPS and max(reached, default=0) < max(wanted):
-        more = white * _STEP ** len(reached)
-        reached.append(float(np.mean([score(partial(alone, sensors, more), shots) for shots in groups])))
-    for decibels in wanted:
-        bound = "over " if decibels > reached[-1] else "under " if decibels < reached[0] else ""
-        yield f"{bound}{_STEP ** np.interp(decibels, reached, range(len(reached))):.1f}"
 
 
 def first_picture(scene: Scene, white: float) -> tuple[float, list[float]]:
@@ -53,13 +36,7 @@ def least_light(some: list[Scene]) -> Iterator[list[object]]:
 
 
 def main(middlebury: Path, step: int) -> None:
-    some, sensors = list(scenes(middlebury, np.s_[::2])), SENSORS["usual"]
+    some = list(scenes(middlebury, np.s_[::2]))
     logging.disable(logging.WARNING)
     head = ["Electrons", "Seconds to a picture: median", "Slowest", *(f"dB after {seconds} s" for seconds in _SECONDS)]
     table(head, least_light(some[::step]))
-    suites = [(f"Stills: {name}", STILLS[name], step) for name in ("dusk", "night")]
-    rows = (
-        [name, white, *factors([shoot(scene, sensors, white) for scene in some[::every]], white)]
-        for name, (white, shoot), every in suites
-    )
-    table(["Times the light", "Electrons", *PRESETS], rows)

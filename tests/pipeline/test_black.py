@@ -70,11 +70,12 @@ def test_like_measurements_are_averaged_without_a_drift():
     ("before", "measured", "count"),
     [
         (Black(-1, 1, 1), Black(0, 1, 64), 1),
+        (Black(-5, 1, 10), Black(0, 0.3, 40), 1),
         (Black(-20, 20, 1), Black(0, 1, 1), 12),
         (Black(10, 1, 256), Black(0, 1, 256), 8),
         (Black(-10, 1, 256), Black(0, 1, 256), 300),
     ],
-    ids=["a longer mean", "dusk", "something darker", "black has truly risen"],
+    ids=["a longer mean", "far higher in a longer mean", "dusk", "something darker", "black has truly risen"],
 )
 def test_a_better_measurement_is_followed(before, measured, count):
     assert abs(followed(before, [measured] * count)[-1]) < abs(before.level) / 5

@@ -182,6 +182,15 @@ def test_a_change_is_followed_if_it_is_small_and_strong_or_wide_and_faint(side, 
     assert mean.light.usual_frames > 30
 
 
+def test_a_small_thing_keeps_its_faint_rim_wherever_it_lies_in_the_tiles():
+    (y, x), kept = np.indices(SIZE), []
+    for offset in range(8):
+        thing = 3 * SIGMA * np.exp(-((y - 60 - offset // 2) ** 2 + (x - 70 - offset) ** 2) / 12)
+        mean = averaged([SCENE[VIEW]] * 40 + [SCENE[VIEW] + thing], offset).means[0]
+        kept.append((error(mean, SCENE[VIEW]) * thing).sum() * SIGMA / np.square(thing).sum())
+    assert np.mean(kept) > 0.83
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_change_too_faint_for_one_frame_is_followed_within_half_a_second(seed):
     changed, spot = SCENE[VIEW].copy(), np.s_[56:88, 64:96]
@@ -203,8 +212,8 @@ def test_a_wrong_black_does_not_grow_into_the_mean_while_the_light_fades(wrong):
     lights = [SCENE[VIEW] * 0.98**index + wrong * SIGMA for index in range(150)]
     mean = averaged(lights).means[0]
     found = (mean.light.planes[0] - BLACK).ravel()
-    assert np.polyfit(lights[-1].ravel(), found, 1)[0] == pytest.approx(1, abs=0.25)
-    assert mean.light.usual(mean.light.frames, 0.02) > 30  # and no place has lost its past
+    assert np.polyfit(lights[-1].ravel(), found, 1)[0] == pytest.approx(1, abs=0.2)
+    assert mean.light.usual_frames > 300  # the brighter past is kept
 
 
 def test_a_known_exposure_is_followed_where_the_picture_is_too_dark_to_tell():
