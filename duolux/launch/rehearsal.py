@@ -12,13 +12,15 @@ from capture.pixels import frame_from_array
 from duolux.running.protocols import PairRestorer
 
 RATES = (30, 25, 20, 15, 10)
-_SHARE = 0.45  # of the frame time, as of all the processor time when the cameras, the video and a browser take theirs
 _PAIRS, _MOST_S = 7, 0.5
 _CROSSING_PX = 6  # a frame, since something that crosses the view costs most. Even, which keeps the mosaic's order
 
 
 def rehearse(restorer: PairRestorer) -> int:
-    """Returns one of `RATES`. The restorer then knows the rig, so the first live pair need not wait for its search."""
+    """Returns one of `RATES`. The restorer then knows the rig, so the first live pair need not wait for its search.
+
+    Each pair gets a match and an estimator. Most of the demo's do not, which leaves time for a video and a browser.
+    """
     cameras = [SimulatedCamera(role, CameraSettings()) for role in ROLES]
     for camera in cameras:
         camera.open("free", None)
@@ -29,7 +31,7 @@ def rehearse(restorer: PairRestorer) -> int:
         costs_s.append(time.perf_counter() - begun)
         if sum(costs_s[1:]) > _MOST_S:
             break
-    return next((fps for fps in RATES if fps * median_low(costs_s[1:][-4:]) < _SHARE), RATES[-1])
+    return next((fps for fps in RATES if fps * median_low(costs_s[1:][-4:]) < 1), RATES[-1])
 
 
 def _pair(cameras: list[SimulatedCamera], shift_px: int) -> FramePair:

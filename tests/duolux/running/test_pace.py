@@ -94,7 +94,7 @@ def test_a_load_that_comes_and_goes_does_not_make_the_colour_flap(calm_s, most_c
     assert 1 <= len(news) <= most_changes
 
 
-@pytest.mark.parametrize(("cost_s", "fps"), [(0.01, 30), (0.02, 20), (2, 10)])
+@pytest.mark.parametrize(("cost_s", "fps"), [(0.01, 30), (0.045, 20), (2, 10)])
 def test_the_demo_takes_a_rate_that_the_computer_holds(monkeypatch, cost_s, fps):
     costs_s = []
     monkeypatch.setattr(rehearsal, "time", SimpleNamespace(perf_counter=lambda: sum(costs_s), perf_counter_ns=int))
