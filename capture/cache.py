@@ -75,13 +75,8 @@ class Cache(NullCache):
     def __init__(self, dispatcher: Any, fingerprint: str = "") -> None:
         """`fingerprint` is of what the function takes from other files."""
         self._dispatcher, self._source = dispatcher, Path(dispatcher.py_func.__code__.co_filename).absolute()
-        self._makings = (
-            _source_digest(self._source),
-            fingerprint,
-            numba.__version__,
-            llvmlite.__version__,
-            np.__version__,
-        )
+        versions = numba.__version__, llvmlite.__version__, np.__version__
+        self._makings = _source_digest(self._source), fingerprint, *versions
 
     @property
     def can_save(self) -> bool:

@@ -27,7 +27,7 @@ class Tuning:
     age_chi2: float = 1.7  # and for each doubling of its mean's length, since what has lasted tends to last
     drift_chi2: float = 12.0  # in place of the second, for the summed innovation
     plain_chi2: float = 21.0  # in place of the second, for a change that noise does not feign
-    alert_share: float = 0.3  # of the threshold, that is left where the other camera saw such a change
+    alert_share: float = 0.3  # of the threshold, that is left where the mono camera saw such a change
     distrust: float = 2.0  # in frames' variance: what the past gains for the square of the excess over that χ²
     drift_decay: float = 0.85  # what is left of the summed innovation after a frame
     outlier_sigmas: float = 4.0  # a tile counts for no more in a larger area, so that a strong change does not spread

@@ -53,7 +53,8 @@ class Black(NamedTuple):
         """
         rise = (measured.level - self.level) / math.hypot(self.deviation, measured.deviation)
         by_precision = min(_SLOW * (self.deviation / measured.deviation) ** 2, share)
-        worth = max(1 - (self.frames / measured.frames) ** 2, by_precision * _bell(max(rise - 1, 0)))
+        by_length = 1 - (self.frames / measured.frames) ** 2  # a short mean's estimate is often some deviations low
+        worth = max(by_length * _bell(max(rise - 3, 0)), by_precision * _bell(max(rise - 1, 0)))
         gain = max(worth, share if rise < -2 and measured.frames > self.frames / 2 else _SLOWEST)
         level, deviation, frames = np.add(self[:3], np.subtract(measured[:3], self[:3]) * gain).tolist()
         return Black(level, deviation, frames, measured.shadows)

@@ -73,8 +73,10 @@ class Accumulator:
         self.steady_motion = None if self._is_changing or shares[1] > aliased else motion
         for side, (frame, mean) in enumerate(zip(frames, self.means, strict=True)):
             seen = _in_other_view(changed[1 - side], mean.variance.shape, overlap, color.light.halvings, bool(side))
-            seen = cv2.max(seen, cv2.dilate(changed[side], None) // 2)  # hysteresis, for a thing's faint rim
-            mean.update(frame.light, frame.sensor, seen * f32(1 / 255), most_frames[side])
+            # Half as telling are the colour camera's word, and a neighbour's, which is hysteresis for a thing's rim.
+            seen = cv2.max(seen // (2 - side), cv2.dilate(changed[side], None) // 2)
+            rarity = (1 - seen.mean() / 255) ** 2  # an alert that is everywhere, as in snow, tells nothing
+            mean.update(frame.light, frame.sensor, seen * f32(rarity / 255), most_frames[side])
 
     def _fit_resolution(self, frame: Light) -> None:
         """The colour camera's past is halved to fit. For a finer frame it is dropped."""

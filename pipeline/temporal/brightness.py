@@ -49,7 +49,7 @@ def light_steps(
         # Weights that sum the light before to nothing see the offset alone, whatever the step.
         shade, left = even - bright * (even @ before[-1] / lit), now - before * (bright @ now[-1] / lit)
         found, doubt = ratios(shade, left, np.broadcast_to(counts[:, None], now.shape))
-        most = SURFACE_CHANGE * lit / bright.sum() / counts[-1]  # more is another scene
+        most = SURFACE_CHANGE * np.clip(bright @ now[-1], lit / 64, lit) / bright.sum() / counts[-1]  # or a new scene
         offset = float(_believed(found[-1], doubt[-1] * _CHANCE[0]) / (1 + doubt[-1] / most**2))
         offset = min(max(offset, -most), most)
         found, doubt = ratios(bright, now - offset * counts[:, None], before)

@@ -82,7 +82,7 @@ class RunningMean:
             self._behind = detect_change(frame, self._background, sensor, self._tuning, self._buffers[1]).evidence
 
     def update(self, frame: Light, sensor: Sensor, alert: np.ndarray, most_frames: float) -> None:
-        """`alert` is 1 in the tiles where the other camera saw a change, and a half beside this one's own."""
+        """`alert` is up to 1 in the tiles where a change nearby, or in the other camera, makes one likely."""
         assert self.change
         tuning, frames = self._tuning, np.empty_like(frame.frames)
         limits = tuning.plane_chi2 * len(frame.planes), tuning.age_chi2, tuning.distrust, tuning.drift_chi2

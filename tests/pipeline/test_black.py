@@ -70,7 +70,7 @@ def test_like_measurements_are_averaged_without_a_drift():
     ("before", "measured", "count"),
     [
         (Black(-1, 1, 1), Black(0, 1, 64), 1),
-        (Black(-5, 1, 10), Black(0, 0.3, 40), 1),
+        (Black(-3.5, 1, 10), Black(0, 0.3, 40), 1),
         (Black(-20, 20, 1), Black(0, 1, 1), 12),
         (Black(10, 1, 256), Black(0, 1, 256), 8),
         (Black(-10, 1, 256), Black(0, 1, 256), 300),

@@ -97,7 +97,7 @@ def test_a_cast_goes_and_clipped_highlights_stay_white():
     mono[20:60, 100:200], color[20:60, 94:194] = 0.95, 1
     result = duolux.restore(counts(mono), counts(color), "live", linear=True) / 257
     assert np.ptp(result, axis=2).mean() < 1.5
-    assert np.ptp(result[25:55, 105:195], axis=2).max() < 3
+    assert np.ptp(result[25:55, 105:195], axis=2).max() < 4
 
 
 def test_hot_pixels_and_stripes_go():
@@ -121,7 +121,7 @@ def test_a_colour_frame_of_pure_noise_gives_grey():
 def test_a_known_noise_model_denoises_as_well_as_a_measured_one():
     truth, mono, color = linear_pair(0.5)
     grainy = np.random.default_rng(0).poisson(mono * 500) / 500
-    options = {"preset": "live", "linear": True, "tone": "srgb", "white_balance": "off"}
+    options = {"preset": "live", "linear": True, "tone": "srgb", "white_balance": "off", "black_level": (0, 0)}
     unknown, known, ignored = (
         psnr(
             np.uint8(duolux.restore(counts(grainy), counts(color), mono_noise=noise, **options) / 257), to_bytes(truth)

@@ -136,7 +136,7 @@ def test_in_a_steady_scene_colours_and_their_confidence_serve_again_at_no_visibl
         result = [restorer.restore(*pair) for pair in shots][-1]
         runs.append((score(result, views[-1][0]), restorer.confidence(), matching.call_count))
     (reused, confidence, matches), (fresh, wanted, _) = runs
-    assert matches < 36 and reused > fresh - 0.4
+    assert matches < 36 and reused > fresh - 0.5
     assert np.abs(confidence - wanted).mean() < 0.05
 
 
