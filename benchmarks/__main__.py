@@ -21,6 +21,9 @@ BENCHMARKS = {
     "capture": "unpacking, the cost and latency of capture, and the cost of a viewer",
     "soak": "twenty minutes with 20 unplugs",
     "recording": "write cost, kills, and replay's memory",
+    "events": "visits that are found and false events in simulated nights, and the cost of watching",
+    "compression": "the ratio, the cost and the error of each way to compress a recording",
+    "weeks": "three weeks on a fast clock and a small disk, with kills",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

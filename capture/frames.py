@@ -1,7 +1,9 @@
 """What every source delivers: pairs of frames, and events that account for the frames it could not pair."""
 
+import time
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta, timezone
 from threading import Event as Flag
 from typing import Literal, NamedTuple, Protocol
 
@@ -10,6 +12,7 @@ import numpy as np
 Role = Literal["mono", "color"]
 ROLES: tuple[Role, Role] = ("mono", "color")
 LABELS: dict[Role, str] = {"mono": "mono", "color": "colour"}  # for messages
+_THIS_CENTURY_NS = range(946_684_800 * 10**9, 4_102_444_800 * 10**9)
 
 
 class Optics(NamedTuple):
@@ -50,15 +53,41 @@ class Frame:
         return self.width, self.height
 
 
+class WallClock(NamedTuple):
+    """What makes a date and time of a frame's `time_ns`."""
+
+    epoch_ns: int  # added to it, gives the time since 1970 in UTC
+    offset_s: int | None = None  # of the zone where it was filmed. Where that is not known, this computer's serves
+
+    @classmethod
+    def now(cls) -> "WallClock":
+        """For times on `time.perf_counter_ns`. It changes when the clock is set, and with summer time."""
+        return cls(time.time_ns() - time.perf_counter_ns(), time.localtime().tm_gmtoff)
+
+    def at(self, time_ns: int) -> datetime:
+        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=(time_ns + self.epoch_ns) // 1000)
+        return moment.astimezone(None if self.offset_s is None else timezone(timedelta(seconds=self.offset_s)))
+
+
 @dataclass(frozen=True)
 class FramePair:
     mono: Frame
     color: Frame
     index: int  # position in the source, from 0
+    clock: WallClock | None = field(default=None, compare=False)  # where the source knows when it filmed
 
     @property
     def time_ns(self) -> int:
         return self.mono.time_ns
+
+    @property
+    def wall(self) -> WallClock | None:
+        """Its `clock`. Without one, a time that lies in this century is taken to count from 1970."""
+        return self.clock or (WallClock(0) if int(self.time_ns) in _THIS_CENTURY_NS else None)
+
+    @property
+    def time(self) -> datetime | None:
+        return self.wall.at(self.time_ns) if self.wall else None
 
     @property
     def skew_ns(self) -> int:
@@ -66,7 +95,7 @@ class FramePair:
 
     def as_linear(self) -> "FramePair":
         """For frames that are proportional to light though their file does not say so."""
-        return FramePair(replace(self.mono, linear=True), replace(self.color, linear=True), self.index)
+        return replace(self, mono=replace(self.mono, linear=True), color=replace(self.color, linear=True))
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,10 @@ class Pairer:
         """The camera whose next frame is needed most. None once both have ended."""
         return min(filter(self._needed.get, ROLES), key=lambda role: len(self._waiting[role]), default=None)
 
+    def begin(self, *, wait_ns: float) -> None:
+        """Both cameras start, or start again after their `end`."""
+        self.wait_ns, self._needed = wait_ns, dict.fromkeys(ROLES, 1 + self._patient)
+
     def add(self, role: Role, frame: Timed) -> Iterator[FramePair | Event]:
         """Each camera's frames must come in their own order; the two streams may interleave in any way."""
         (waiting := self._waiting[role]).append(frame)

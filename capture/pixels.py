@@ -13,6 +13,7 @@ from capture.frames import Frame
 
 _COLORFUL = 0.02  # mean difference between channels, over the mean level
 _CHEQUERED = 0.03  # likewise, of R + B - 2G
+_MOST_BRIGHTENING = 500
 
 
 def frame_from_array(
@@ -40,6 +41,8 @@ def unpack(frame: Frame) -> np.ndarray:
 def compile_unpacking() -> None:
     for name in ("Mono12p", "Mono12Packed"):
         decode(Frame(np.zeros(6, np.uint8), name, 4, 1))
+    for dtype in (np.uint8, np.uint16):
+        look_up(np.zeros(1, np.uint16), np.zeros(1, dtype))
 
 
 def to_full_range(counts: np.ndarray, bits: int) -> np.ndarray:
@@ -49,6 +52,13 @@ def to_full_range(counts: np.ndarray, bits: int) -> np.ndarray:
     stretched = np.empty(counts.shape, np.uint16)
     _stretch(np.require(counts, np.uint16, ["C", "W"]).ravel(), np.float32(65535 / (2**bits - 1)), stretched.ravel())
     return stretched
+
+
+def look_up(table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`table[counts]`, of the type of `counts`. One beyond the table stays as it is. NumPy is five times as slow."""
+    found = np.empty(counts.shape, counts.dtype)
+    _look_up(table, np.require(counts, requirements=["C", "W"]).ravel(), found.ravel())
+    return found
 
 
 def demosaic(counts: np.ndarray, frame: Frame) -> np.ndarray:
@@ -68,6 +78,16 @@ def decode(frame: Frame) -> np.ndarray:
 
 def to_mono(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+
+
+def for_aiming(image: np.ndarray, linear: bool) -> np.ndarray:
+    """A decoded frame as uint8. A linear one is stretched from its shadows to its highlights."""
+    top = np.iinfo(image.dtype).max
+    if not linear:
+        return cv2.convertScaleAbs(image, alpha=255 / top)
+    black, white = np.percentile(cv2.blur(image, (5, 5))[::9, ::9], (0.5, 99))
+    span = max(float(white - black), top / _MOST_BRIGHTENING)
+    return cv2.convertScaleAbs(cv2.sqrt(((image - np.float32(black)) * np.float32(1 / span) + 0.03).clip(0)), alpha=235)
 
 
 def is_colorful(image: np.ndarray) -> bool:
@@ -126,6 +146,13 @@ def _samples(frame: Frame, form: PixelFormat) -> np.ndarray:
 def _stretch(counts: np.ndarray, factor: np.float32, stretched: np.ndarray) -> None:
     for index in range(counts.size):
         stretched[index] = min(np.int32(np.float32(counts[index]) * factor + np.float32(0.5)), 65535)
+
+
+@cached
+@njit(nogil=True)
+def _look_up(table: np.ndarray, counts: np.ndarray, found: np.ndarray) -> None:
+    for index in range(counts.size):
+        found[index] = table[counts[index]] if counts[index] < table.size else counts[index]
 
 
 @njit(inline="always")

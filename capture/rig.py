@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 from threading import Event as Flag
 from threading import Thread
@@ -11,7 +11,7 @@ from typing import Literal
 
 from capture.camera import Camera, Exposure, Trigger
 from capture.feed import Feed
-from capture.frames import ROLES, Event, Frame, FramePair, Role
+from capture.frames import ROLES, Event, Frame, FramePair, Role, WallClock
 from capture.pairing import Pairer
 from capture.stamps import Timed
 from capture.triggers import Pulser
@@ -102,12 +102,15 @@ class Rig:
         return self.feeds[role].expose(exposure_us, gain_db)
 
     def read(self, stop: Flag) -> Generator[FramePair | Event, None, None]:
-        halt, threads = Flag(), []
+        """It may be read again, which opens the cameras anew."""
+        halt, threads, self._errors = Flag(), [], []
         try:
             # The leader first: it sets its line, and leaves it idle for the follower to see until it is polled.
             for feed in sorted(self.feeds.values(), key=lambda feed: feed.role != self.sync.leader):
                 feed.open()
-            self._pairer.wait_ns = 1e9 * self.wait_s
+            self._pairer.begin(wait_ns=1e9 * self.wait_s)
+            for watch in self.rates.values():
+                watch.begin()
             self.opened.set()
             threads = [self._start(feed.run, halt) for feed in self.feeds.values()]
             if self.sync.trigger == "software":
@@ -117,6 +120,7 @@ class Rig:
                 yield from self._drain()
         finally:
             halt.set()
+            self.opened.clear()
             deadline = time.perf_counter() + _RELEASE_S
             for thread in threads:
                 thread.join(max(0, deadline - time.perf_counter()))
@@ -169,7 +173,7 @@ class Rig:
             on_frame(role, frame)
         yield from filter(None, [self.rates[role].observe(frame)])
         for result in self._pairer.add(role, Timed(frame, self._period_ns(role))):
-            yield result
+            yield replace(result, clock=WallClock.now()) if isinstance(result, FramePair) else result
             if isinstance(result, FramePair) and self.is_triggered:
                 yield from filter(None, [self.skew.observe(result)])
 

@@ -41,6 +41,9 @@ class RateWatch:
         free_us = max(_KEPT_FREE * frame_us, self._feed.camera.traits.dead_time_us + _KEPT_FREE * frame_us / 2)
         return min(max(frame_us - free_us, _LEAST_SHARE * frame_us), self._cap_us or frame_us)
 
+    def begin(self) -> None:
+        self._times_ns.clear()
+
     def note_loss(self, count: int) -> None:
         self._losses[-1] += count
 

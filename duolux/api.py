@@ -6,6 +6,7 @@ from typing import Unpack
 
 from capture.files.layout import Layout
 from capture.iterables import Iterables, Shots
+from capture.recording.format import Compression
 from capture.recording.reader import is_recording
 from duolux.calibrating.store import calibration_text, load_calibration
 from duolux.errors import UsageError
@@ -25,6 +26,7 @@ def open(
     preset: Preset | None = None,
     calibration: Location | None = None,
     record: Location | None = None,
+    compress: Compression | None = None,
     overwrite: bool = False,
     undistort: bool = False,
     size: tuple[int, int] | None = None,
@@ -47,9 +49,8 @@ def open(
             raise UsageError("size and the topics describe files, not iterables. Drop them.")
         layout = _layout(options, None)
         frames, rest = Iterables(source, color, layout, live=live), {**layout.options, **options}
-        return Stream(
-            frames_job(frames, preset or "live", known, kept, overwrite=overwrite, undistort=undistort, **rest)
-        )
+        rest |= {"compress": compress, "overwrite": overwrite, "undistort": undistort}
+        return Stream(frames_job(frames, preset or "live", known, kept, **rest))
     if live or not isinstance(color, str | os.PathLike | None):
         raise UsageError("Give two iterables of (pixels, time_ns), or only paths and no `live`.")
     first = Path(source)
@@ -64,13 +65,14 @@ def open(
             preset=preset,
             calibration=known,
             record=kept,
+            compress=compress,
             overwrite=overwrite,
             undistort=undistort,
             **options,
         )
         return Stream(job)
-    if record is not None:
-        raise UsageError("Only a rig or two iterables can be recorded. Drop `record`.")
+    if record is not None or compress is not None:
+        raise UsageError("Only a rig or two iterables can be recorded. Drop `record` and `compress`.")
     layout = _layout(options, size)
     rest = {"undistort": undistort, **options}
     if color is not None:

@@ -15,7 +15,7 @@ from typer.core import TyperGroup
 from calibration.errors import CalibrationError
 from capture.errors import CameraError, SourceError
 from capture.passwords import redacted
-from duolux.commands import calibrate, check, demo, devices, export, info, init, recover, replay, restore, run
+from duolux.commands import calibrate, check, demo, devices, events, export, info, init, recover, replay, restore, run
 from duolux.commands.groups import with_groups
 from duolux.errors import RunError, UsageError
 from duolux.running.terminal import complain, keep_standard_output_free
@@ -44,7 +44,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (demo, restore, devices, init, check, run, replay, info, export, recover):
+for _command in (demo, restore, devices, init, check, run, replay, events, info, export, recover):
     _function = getattr(_command, _command.__name__.rpartition(".")[2])
     app.command(short_help=_function.__doc__.partition(". ")[0].rstrip(".") + ".")(with_groups(_function))
 app.add_typer(calibrate.app, name="calibrate")

@@ -3,6 +3,8 @@
 The background is the stereo pair that scikit-image ships. The tripod sways and rests, a ball bounces past, a lamp
 changes colour, and a cloud dims the rest. Their periods differ, so they meet in ever new ways. At time 0 there is only
 the background.
+
+In the `calm` scene, which is for recording on change, there is only the cloud, and now and then a visitor.
 """
 
 import math
@@ -35,6 +37,12 @@ class Recurring(NamedTuple):
 
 
 SWAY, BALL, LAMP, CLOUD = Recurring(0, 3, 10), Recurring(5, 4, 13), Recurring(2, 15, 17), Recurring(9, 20, 37)
+VISIT = Recurring(0, 2, 12)
+_VISITORS = (
+    (30, 400, (0.5, 0.2, 0.06)),
+    (9, 120, (0.7, 0.7, 0.6)),
+    (18, 440, (0.1, 0.09, 0.08)),
+)  # radius, row and fur
 
 
 class Prop(NamedTuple):
@@ -56,10 +64,11 @@ def scenes() -> tuple[np.ndarray, np.ndarray]:
     return left, right
 
 
-def window(seconds: float) -> tuple[slice, slice]:
+def window(seconds: float, calm: bool = False) -> tuple[slice, slice]:
     """The part of the scenes that is in view."""
     height, width = scenes()[0].shape[:2]
     sways = (seconds - SWAY.start_s) // SWAY.period_s + (1 - math.cos(math.pi * SWAY.progress(seconds))) / 2
+    sways *= not calm
     left = round((width - SIZE[0]) * (1 + math.sin(1.8 * sways)) / 2)
     top = round((height - SIZE[1]) * (1 + math.sin(1.2 * sways)) / 2)
     return np.s_[top : top + SIZE[1], left : left + SIZE[0]]
@@ -70,10 +79,12 @@ def daylight(seconds: float) -> np.float32:
     return np.float32(1 - _CLOUD_SHADE * math.sin(math.pi * CLOUD.progress(seconds)) ** 2)
 
 
-def props(role: Role, seconds: float) -> Iterator[tuple[tuple[slice, slice], np.ndarray, np.ndarray]]:
+def props(
+    role: Role, seconds: float, calm: bool = False
+) -> Iterator[tuple[tuple[slice, slice], np.ndarray, np.ndarray]]:
     """For each in a camera's view, from far to near: its place there, its linear RGB, and the share that it covers."""
-    rows, columns = window(seconds)
-    for prop in _present(seconds):
+    rows, columns = window(seconds, calm)
+    for prop in (_visiting if calm else _present)(seconds):
         top, left = prop.top - rows.start, prop.left - columns.start - prop.disparity * (role == "color")
         side = len(prop.light)
         own = np.s_[max(-top, 0) : max(SIZE[1] - top, 0), max(-left, 0) : max(SIZE[0] - left, 0)]
@@ -97,6 +108,15 @@ def _present(seconds: float) -> Iterator[Prop]:
         left = np.interp(crossed, (0, 1), (-2 * _BALL_RADIUS, scenes()[0].shape[1] + BALL_DISPARITY))
         top = 350 - 170 * abs(math.sin(2.5 * math.pi * crossed))
         yield Prop(_ball() * daylight(seconds), round(left), round(top), BALL_DISPARITY)
+
+
+def _visiting(seconds: float) -> Iterator[Prop]:
+    if (crossed := VISIT.progress(seconds)) < 1:
+        radius, row, fur = _VISITORS[int(seconds // VISIT.period_s) % len(_VISITORS)]
+        left = np.interp(crossed, (0, 1), (-2 * radius, scenes()[0].shape[1] + BALL_DISPARITY))
+        top = row - radius - 25 * abs(math.sin(5 * math.pi * crossed))
+        shade = cv2.resize(_ball().mean(axis=2), (2 * radius,) * 2, interpolation=cv2.INTER_AREA)[..., None] + 0.7
+        yield Prop(shade * np.array(fur, np.float32) * daylight(seconds), round(left), round(top), BALL_DISPARITY)
 
 
 @cache

@@ -45,11 +45,11 @@ def _mosaic(light: np.ndarray, top: int = 0, left: int = 0) -> np.ndarray:
     return cells
 
 
-def _sensed(role: Role, seconds: float) -> np.ndarray:
+def _sensed(role: Role, seconds: float, calm: bool) -> np.ndarray:
     """What each pixel takes of `true_light`. Only the props are worked out anew."""
-    background = _background(role)[window(seconds)]
+    background = _background(role)[window(seconds, calm)]
     light = (background if role == "mono" else _mosaic(background)) * daylight(seconds)
-    for place, rgb, cover in props(role, seconds):
+    for place, rgb, cover in props(role, seconds, calm):
         if role == "mono":
             own = _mono_response(rgb)
         else:
@@ -59,8 +59,8 @@ def _sensed(role: Role, seconds: float) -> np.ndarray:
 
 
 class SimulatedCamera(Camera):
-    def __init__(self, role: Role, settings: CameraSettings) -> None:
-        self.name, self._role = "simulated", role
+    def __init__(self, role: Role, settings: CameraSettings, *, calm: bool = False) -> None:
+        self.name, self._role, self._calm = "simulated", role, calm
         self.exposure = Exposure(settings.exposure_us or 20_000, settings.gain_db or 0, (100, 1e6), (0, 36))
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
@@ -105,7 +105,7 @@ class SimulatedCamera(Camera):
 
     def film(self, seconds: float, exposure_us: float, gain_db: float) -> np.ndarray:
         """The counts of an exposure that begins at that time."""
-        electrons = _sensed(self._role, seconds)
+        electrons = _sensed(self._role, seconds, self._calm)
         electrons *= np.float32(ELECTRONS_PER_US[self._role] * exposure_us)
         electrons.flat[self._hot] += HOT_PIXEL
         first = self._random.integers(self._noise.size - electrons.size)

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -78,6 +79,10 @@ class Bag:
                 found[stored.topic].stamps_ns.append(stamp_ns(message))
                 found[stored.topic].arrivals_ns.append(min(stored.arrival_ns, 2**62))
         return sorted(found.values(), key=lambda topic: topic.name)
+
+    @cached_property
+    def first(self) -> FramePair:
+        return next(item for item in self.items() if isinstance(item, FramePair))
 
     def index_at(self, seconds: float, since: int = 0) -> int:
         return int(np.sum(self._rows[:, 2] - self._rows[since : since + 1, 2] < round(seconds * 1e9)))

@@ -4,13 +4,14 @@ The mcap package's records are used, but not its Writer, which cannot close a fi
 """
 
 import struct
-import zlib
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import zstandard
+from isal import isal_zlib
 from mcap import records
 from mcap.data_stream import RecordBuilder
 
@@ -46,10 +47,9 @@ def _packed(*entries: records.McapRecord) -> bytes:
 class ContainerWriter:
     """`topics` maps each name to its message type. Channels are numbered from 1, in that order."""
 
-    def __init__(
-        self, path: Path, topics: Mapping[str, str], metadata: dict[str, str], *, compress: bool = False
-    ) -> None:
-        self._compressor = zstandard.ZstdCompressor(3) if compress else None
+    def __init__(self, path: Path, topics: Mapping[str, str], metadata: dict[str, str]) -> None:
+        self.writing_s = 0.0  # spent waiting for the disk
+        self._compressor = zstandard.ZstdCompressor(1)  # on a sensor's noise, higher levels gain nothing
         types = list(dict.fromkeys(topics.values()))
         self._schemas = [
             records.Schema(id=id, name=name, encoding="ros2msg", data=DEFINITIONS[name].encode())
@@ -72,7 +72,7 @@ class ContainerWriter:
         self._notes_index = records.MetadataIndex(len(head), len(notes), LIBRARY)
         self._append([head, notes, _packed(*self._schemas, *self._channels)])
 
-    def write_chunk(self, messages: Sequence[Outgoing]) -> None:
+    def write_chunk(self, messages: Sequence[Outgoing], *, compress: bool = False) -> None:
         pieces: list = []
         places: dict[int, list[tuple[int, int]]] = {}
         size = crc = 0
@@ -85,9 +85,9 @@ class ContainerWriter:
             pieces += [head, *message.pieces]
             size += len(head) + length
         for piece in pieces:
-            crc = zlib.crc32(piece, crc)
-        compression = "zstd" if self._compressor else ""
-        pieces = [self._compressor.compress(b"".join(pieces))] if self._compressor else pieces
+            crc = isal_zlib.crc32(piece, crc)
+        compression = "zstd" if compress else ""
+        pieces = [self._compressor.compress(b"".join(pieces))] if compress else pieces
         stored = sum(map(len, pieces))
         first_ns, last_ns = min(message.time_ns for message in messages), max(message.time_ns for message in messages)
         fields = (
@@ -115,6 +115,11 @@ class ContainerWriter:
             _Written(start, first_ns, last_ns, tuple(message.channel for message in messages), _packed(index))
         )
 
+    @property
+    def closed_size(self) -> int:
+        """The most that `size` can be once the index is written."""
+        return self.size + 256 * len(self._chunks) + 8192
+
     def sync(self) -> None:
         flush_to_drive(self._file.fileno())
 
@@ -135,6 +140,7 @@ class ContainerWriter:
 
     def _append(self, pieces: list) -> None:
         """All or nothing."""
+        begun_s = time.perf_counter()
         try:
             for piece in pieces:
                 rest = memoryview(piece)
@@ -143,7 +149,7 @@ class ContainerWriter:
         except OSError:
             self._cut(self.size)
             raise
-        self.size = self._file.tell()
+        self.size, self.writing_s = self._file.tell(), self.writing_s + time.perf_counter() - begun_s
 
     def _cut(self, size: int) -> None:
         self._file.truncate(size)

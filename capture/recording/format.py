@@ -1,20 +1,22 @@
 """How pairs and events are laid out as messages; see docs/recording.md. Any change but a new key is a new version."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from capture.formats import format_name, pixel_format
-from capture.frames import ROLES, Event, FramePair, Optics, Role
+from capture.frames import ROLES, Event, FramePair, Optics, Role, WallClock
 from capture.passwords import redacted
 from capture.recording import messages
 from capture.recording.container import Outgoing
 from capture.recording.messages import CAMERA_INFO, IMAGE, STRING, CameraInfo
+from capture.recording.rounding import Rounder
 from capture.recording.scanner import Message
 
-VERSION = 1
+Compression = Literal["none", "lossless", "noise"]
+PLAIN_VERSION, VERSION = 1, 2  # the second has images in planes
 TOPICS = {
     "/mono/image_raw": IMAGE,
     "/color/image_raw": IMAGE,
@@ -29,22 +31,10 @@ _DETAILS = ("linear", "frame_id", "time_ns", "device_time_ns", "exposure_us", "g
 _KNOWLEDGE = ("black_level", "color_matrix", "ros_frame")  # only where the camera told it
 
 
-def part_path(first: Path, number: int) -> Path:
-    return first if number == 1 else first.with_name(f"{first.stem}.part{number:03d}{first.suffix}")
-
-
-def later_parts(first: Path) -> list[Path]:
-    pattern = re.compile(rf"{re.escape(first.stem)}\.part(\d+){re.escape(first.suffix)}", re.IGNORECASE)
-    found = (
-        [(int(match[1]), path) for path in first.parent.iterdir() if (match := pattern.fullmatch(path.name))]
-        if first.parent.is_dir()
-        else []
-    )
-    return [path for _, path in sorted(found)]
-
-
-def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, CameraInfo]) -> Iterator[Outgoing]:
-    """`epoch_ns` turns the frames' times into wall-clock time."""
+def pack_pair(
+    pair: FramePair, epoch_ns: int, lenses: Mapping[Role, CameraInfo], planes: bool, rounders: Mapping[Role, Rounder]
+) -> Iterator[Outgoing]:
+    """`epoch_ns` turns the frames' times into wall-clock time. The last two are as in `pack_image`."""
     details = {}
     for role, image, info in zip(ROLES, _IMAGES, _INFOS, strict=True):
         frame = getattr(pair, role)
@@ -54,7 +44,8 @@ def pack_pair(pair: FramePair, epoch_ns: int, lenses: Mapping[Role, CameraInfo])
         }
         details[role] |= {name: value for name in _KNOWLEDGE if (value := getattr(frame, name)) is not None}
         details[role] |= {"optics": frame.optics._asdict()} if frame.optics else {}
-        yield Outgoing(image, pair.index, stamp_ns, messages.pack_image(frame, stamp_ns, role))
+        pieces = messages.pack_image(frame, stamp_ns, role, planes=planes, rounder=rounders.get(role))
+        yield Outgoing(image, pair.index, stamp_ns, pieces)
         yield Outgoing(
             info, pair.index, stamp_ns, messages.pack_camera_info(frame, stamp_ns, role, lenses.get(role, CameraInfo()))
         )
@@ -67,7 +58,7 @@ def pack_event(event: Event, stamp_ns: int) -> Outgoing:
     return Outgoing(_EVENT, 0, stamp_ns, messages.pack_string(json.dumps(fields)))
 
 
-def unpack_chunk(chunk: Sequence[Message], path: Path) -> Iterator[FramePair | Event]:
+def unpack_chunk(chunk: Sequence[Message], path: Path, clock: WallClock | None) -> Iterator[FramePair | Event]:
     images = {}
     for message in chunk:
         if message.channel in _IMAGES:
@@ -82,4 +73,4 @@ def unpack_chunk(chunk: Sequence[Message], path: Path) -> Iterator[FramePair | E
                 if optics := details[role].get("optics"):
                     told["optics"] = Optics._make(map(optics.get, Optics._fields))
                 frames.append(replace(images[channel], pixel_format=name, **told))
-            yield FramePair(frames[0], frames[1], details["index"])
+            yield FramePair(frames[0], frames[1], details["index"], clock)

@@ -9,7 +9,8 @@ import numpy as np
 from capture.errors import SourceError
 from capture.formats import BAYER_ORDERS, format_name, pixel_format
 from capture.frames import Frame
-from capture.pixels import unpack
+from capture.pixels import look_up, unpack
+from capture.recording.rounding import Rounder
 
 IMAGE = "sensor_msgs/msg/Image"
 CAMERA_INFO, STRING = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/String"
@@ -24,6 +25,7 @@ DEFINITIONS = {
     f"uint32 x_offset\nuint32 y_offset\nuint32 height\nuint32 width\nbool do_rectify{_HEADER}",
     STRING: "string data\n",
 }
+_PLANES = ";planes"  # ends the encoding of an image whose low bytes, high bytes and table of steps follow each other
 _LAYOUTS = {"mono": "mono", "rgb": "RGB"} | {f"bayer_{order.lower()}": order for order in BAYER_ORDERS}
 _FORMATS = {f"{prefix}{bits}": format_name(layout, bits) for prefix, layout in _LAYOUTS.items() for bits in (8, 16)}
 
@@ -87,12 +89,22 @@ def unpack_string(data: memoryview) -> str:
     return _Unpacker(data).text()
 
 
-def pack_image(frame: Frame, stamp_ns: int, name: str) -> list:
-    """The message in two pieces. Its pixels are the sensor's counts, unpacked but not scaled."""
+def pack_image(frame: Frame, stamp_ns: int, name: str, *, planes: bool = False, rounder: Rounder | None = None) -> list:
+    """The message in pieces. Its pixels are the sensor's counts, unpacked but not scaled.
+
+    In `planes`, counts of 16 bits compress better and faster, but other programs cannot read them.
+    """
     counts, form = np.ascontiguousarray(unpack(frame)), pixel_format(frame.pixel_format)
     prefix = f"bayer_{form.layout.lower()}" if form.is_bayer else "mono" if counts.ndim == 2 else "rgb"
-    head = _sized(stamp_ns, name, frame).text(f"{prefix}{8 * counts.itemsize}").put("B", 0)
-    return [head.put("I", counts.nbytes // frame.height, counts.nbytes), counts.reshape(-1).view(np.uint8).data]
+    encoding, steps = f"{prefix}{8 * counts.itemsize}", rounder and rounder.steps(frame, counts)
+    if planes and counts.itemsize == 2:
+        words, encoding = look_up(steps.numbers, counts) if steps else counts, encoding + _PLANES
+        arrays = [words.astype(np.uint8), (words >> 8).astype(np.uint8), *([steps.counts] if steps else [])]
+    else:
+        arrays = [look_up(steps.counts[steps.numbers], counts) if steps else counts]
+    pieces = [array.reshape(-1).view(np.uint8).data for array in arrays]
+    head = _sized(stamp_ns, name, frame).text(encoding).put("B", 0)
+    return [head.put("I", counts.nbytes // frame.height, sum(map(len, pieces))), *pieces]
 
 
 def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: CameraInfo) -> list:
@@ -109,13 +121,12 @@ def unpack_image(data: memoryview, path: Path) -> Frame:
     try:
         message = _Unpacker(data)
         message.stamp_ns()
-        height, width, name, _, _ = (
-            message.take(),
-            message.take(),
-            _FORMATS[message.text()],
-            message.take("B"),
-            message.take(),
-        )
-        return Frame(np.frombuffer(message.blob(), np.uint8).copy(), name, width, height)
-    except (struct.error, LookupError) as error:
+        height, width, encoding = message.take(), message.take(), message.text()
+        _, size = message.take("B"), message.take() * height // 2
+        data: np.ndarray = np.frombuffer(message.blob(), np.uint8)
+        if encoding.endswith(_PLANES):
+            words = data[size : 2 * size].astype(np.uint16) << 8 | data[:size]
+            data = look_up(data[2 * size :].copy().view(np.uint16), words).view(np.uint8)
+        return Frame(np.require(data, requirements=["W", "O"]), _FORMATS[encoding.removesuffix(_PLANES)], width, height)
+    except (struct.error, LookupError, ValueError) as error:
         raise SourceError(f"{path} holds a malformed image message. Record or convert it again.") from error

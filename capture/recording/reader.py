@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import Protocol
@@ -13,9 +15,11 @@ from capture.files.names import natural
 from capture.frames import ROLES, Event, FramePair
 from capture.recording.bags import Bag
 from capture.recording.container import LIBRARY, MAGIC
-from capture.recording.format import VERSION, later_parts, unpack_chunk
+from capture.recording.format import PLAIN_VERSION, VERSION, unpack_chunk
+from capture.recording.parts import later_parts
 from capture.recording.scanner import Scan
 from capture.recording.stores import Store, is_store
+from capture.recording.writer import clock_of
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".zstd", ".zst")
 _AS_STORED = Layout()
@@ -29,6 +33,10 @@ class Footage(Protocol):
     @property
     def indexes(self) -> range:
         """From the first pair to the last. Damage can leave gaps."""
+
+    @property
+    def first(self) -> FramePair:
+        """It must have one."""
 
     def index_at(self, seconds: float, since: int = 0) -> int:
         """Of the first pair that is at least this long after the pair `since`."""
@@ -48,28 +56,53 @@ def _files(path: Path) -> list[Path]:
     return sorted((file for file in files if file.with_suffix("") not in files), key=natural)  # not both packed and not
 
 
+def notes_of(path: Path) -> dict[str, str]:
+    """Those of one of our files, from its first bytes. Any other file has none."""
+    try:
+        return Scan(path, most_blocks=1).metadata.get(LIBRARY, {})
+    except SourceError:
+        return {}
+
+
+def recordings_in(path: Path) -> list[Path]:
+    """The first remaining part of each of our recordings in a folder, in the order of filming. Else `path` alone."""
+    firsts: dict[str, Path] = {}
+    for file in sorted(_files(path), key=lambda file: int(notes_of(file).get("part") or 1)) if path.is_dir() else []:
+        if notes := notes_of(file):
+            firsts.setdefault(notes.get("id", file.name), file)
+    return sorted(firsts.values(), key=_start_ns) or [path]
+
+
+def _start_ns(path: Path) -> int:
+    pairs = (
+        item for item in Recording(Scan(path, most_blocks=64), _AS_STORED, []).items() if isinstance(item, FramePair)
+    )
+    return next((pair.time_ns + (pair.clock.epoch_ns if pair.clock else 0) for pair in pairs), 0)
+
+
 def open_recording(path: Path, topics: Sequence[str | None] = (None, None), layout: Layout = _AS_STORED) -> Footage:
     """`path` may be a bag's folder. `topics` choose a foreign bag's mono and colour images."""
     if not (files := _files(path)):
         raise SourceError(f"{path} holds no recording or bag. For images or videos, use `duolux restore`.")
     scan = Scan(files[0]) if not is_store(files[0]) or read_bytes(files[0], len(MAGIC)) == MAGIC else None
     if scan and (scan.library == LIBRARY or LIBRARY in scan.metadata):
-        return Recording(scan, layout)
+        return Recording(scan, layout, later_parts(scan.path))
     if not is_store(files[0]):
         raise SourceError(f"{files[0]} is empty, or cut short in its first bytes. Copy it again.")
     return Bag([Store(files[0], scan), *map(Store, files[1:])], topics, layout)
 
 
 class Recording:
-    def __init__(self, first: Scan, layout: Layout) -> None:
+    def __init__(self, first: Scan, layout: Layout, parts: Sequence[Path]) -> None:
         self._layout = layout
         self.notes = first.metadata.get(LIBRARY, {})
-        if self.notes.get("version", str(VERSION)) != str(VERSION):
+        if self.notes.get("version", str(VERSION)) not in (str(PLAIN_VERSION), str(VERSION)):
             raise SourceError(
-                f"{first.path} has format version {self.notes['version']}, and this duolux reads {VERSION}. Upgrade it."
+                f"{first.path} has format version {self.notes['version']}, and this duolux reads up to {VERSION}. "
+                "Upgrade it."
             )
         own = self.notes.get("id")
-        later = map(Scan, later_parts(first.path))
+        later = map(Scan, parts)
         self._scans = [
             first,
             *(scan for scan in later if own is None or scan.metadata.get(LIBRARY, {}).get("id", own) == own),
@@ -80,11 +113,16 @@ class Recording:
         first_pair, last = self._pair_from(blocks), self._pair_from(blocks[::-1])
         self.indexes = range(first_pair.index, last.index + 1) if first_pair and last else range(0)
 
+    @cached_property
+    def first(self) -> FramePair:
+        return next(item for item in self.items() if isinstance(item, FramePair))
+
     def _block(self, number: int) -> list[FramePair | Event] | None:
         part = bisect_left(self._ends, number + 1)
         scan = self._scans[part]
         chunk = scan.read(number - self._ends[part] + len(scan.blocks))
-        return None if chunk is None else list(unpack_chunk(chunk, scan.path))
+        clock = clock_of(scan.metadata.get(LIBRARY, self.notes))
+        return None if chunk is None else list(unpack_chunk(chunk, scan.path, clock))
 
     def _pair_from(self, blocks: range) -> FramePair | None:
         return next(
@@ -115,7 +153,7 @@ class Recording:
                         yield from _gap(item.index - expected, f"before pair {item.index}")
                     expected, damaged = item.index + 1, False
                     mono, color = (self._layout.apply(getattr(item, role), role, self.paths[0]) for role in ROLES)
-                    item = FramePair(mono, color, item.index)
+                    item = replace(item, mono=mono, color=color)
                 yield item
         if damaged:
             yield from _gap(0, "at its end")

@@ -1,6 +1,7 @@
 """Reads an MCAP file from the front. It needs no index, believes no length, and finds its way past damage."""
 
 import io
+import math
 import re
 import struct
 import zlib
@@ -37,8 +38,8 @@ class Message(NamedTuple):
 class Scan:
     """Where a file's blocks are. A block is a chunk, or a message outside any; -1 stands for a damaged stretch."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, *, most_blocks: float = math.inf) -> None:
+        self.path, self._most_blocks = path, most_blocks
         self.library, self.closed = "", False
         self.metadata: dict[str, dict[str, str]] = {}
         self.schemas: dict[int, str] = {}
@@ -56,7 +57,7 @@ class Scan:
 
     def _walk(self, file: BinaryIO, size: int) -> None:
         at, trusted = len(MAGIC), len(MAGIC)
-        while at < size and not self.closed:
+        while at < size and not self.closed and len(self.blocks) < self._most_blocks:
             file.seek(at)
             head = file.read(64).ljust(64, b"\xff")
             kind, length = struct.unpack_from("<BQ", head)

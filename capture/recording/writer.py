@@ -7,18 +7,31 @@ from collections.abc import Mapping
 from pathlib import Path
 from threading import Event as Flag
 from threading import Lock, Thread
+from typing import Literal
 
-from capture.frames import Event, FramePair, Role
+from capture.frames import ROLES, Event, FramePair, Role, WallClock
 from capture.passwords import redacted
 from capture.recording.container import ContainerWriter
-from capture.recording.format import TOPICS, VERSION, pack_event, pack_pair, part_path
+from capture.recording.format import PLAIN_VERSION, TOPICS, VERSION, Compression, pack_event, pack_pair
 from capture.recording.messages import CameraInfo
+from capture.recording.parts import part_path
+from capture.recording.rounding import Rounder
 
 _SYNC_S = 0.5
+_CLOCK_SET_NS = 2 * 10**9  # a larger step of the wall clock is no drift
+
+
+def clock_of(notes: Mapping[str, str]) -> WallClock | None:
+    """That of one part."""
+    epoch_ns, offset_s = int(notes.get("epoch_ns") or 0), notes.get("utc_offset_s")
+    return WallClock(epoch_ns, int(offset_s) if offset_s else None) if epoch_ns or offset_s else None
 
 
 class RecordingWriter:
-    """`notes` are texts to keep with it, such as the rig file. A copy's include its original's `epoch_ns`."""
+    """`notes` are texts to keep with it, such as the rig file. With `zstd`, it is compressed as any ROS tool reads.
+
+    A part has one wall clock, so another begins when that of the pairs is no longer `clock`.
+    """
 
     def __init__(
         self,
@@ -26,45 +39,75 @@ class RecordingWriter:
         notes: Mapping[str, str],
         lenses: Mapping[Role, CameraInfo],
         *,
+        clock: WallClock | None = None,
         part_bytes: float = math.inf,
         part_s: float = math.inf,
-        compress: bool = False,
+        compress: Compression | Literal["zstd"] = "none",
     ) -> None:
-        self.pairs = 0
+        self.pairs, self.paths, self._closed_bytes = 0, list[Path](), 0
         self._path, self._lenses, self._limits, self._compress = path, lenses, (part_bytes, part_s), compress
-        self._epoch_ns = int(notes.get("epoch_ns", time.time_ns() - time.perf_counter_ns()))
-        notes = {name: redacted(text) for name, text in notes.items()}
-        self._notes = notes | {"version": str(VERSION), "id": uuid.uuid4().hex, "epoch_ns": str(self._epoch_ns)}
-        self._parts = self._last_ns = 0
+        self._clock, self._has_planes = clock or clock_of(notes) or WallClock.now(), compress in ("lossless", "noise")
+        self._rounders = {role: Rounder() for role in ROLES if compress == "noise"}
+        self._notes = {name: redacted(text) for name, text in notes.items() if name != "utc_offset_s"}
+        self._notes |= {"version": str(VERSION if self._has_planes else PLAIN_VERSION), "id": uuid.uuid4().hex}
+        self._last_ns = self._pair_bytes = 0
+        self._gain_s = 0.0  # of late: the time that compression saves the disk, less its own
         self._part_began_ns: int | None = None
         self._part = self._open_part()
         self._lock, self._closed = Lock(), Flag()
         self._sync_error: OSError | None = None
         Thread(target=self._keep_synced, name="duolux-sync", daemon=True).start()  # a slow sync holds up no write
 
-    def _open_part(self) -> ContainerWriter:
-        self._parts += 1
-        notes = self._notes | {"part": str(self._parts)}
-        return ContainerWriter(part_path(self._path, self._parts), TOPICS, notes, compress=self._compress)
+    @property
+    def size(self) -> int:
+        """Bytes in all parts."""
+        return self._closed_bytes + self._part.size
 
-    def write(self, item: FramePair | Event) -> None:
+    @property
+    def open_bytes(self) -> int:
+        """What the part under way may come to, with its index and the notes of a next one."""
+        return self._part.closed_size + sum(map(len, self._notes.values()))
+
+    def _open_part(self) -> ContainerWriter:
+        self.paths.append(path := part_path(self._path, len(self.paths) + 1))
+        clock = zip(("epoch_ns", "utc_offset_s"), self._clock, strict=True)
+        notes = self._notes | {name: str(value) for name, value in clock if value is not None}
+        return ContainerWriter(path, TOPICS, notes | {"part": str(len(self.paths))})
+
+    def write(self, item: FramePair | Event, *, hurry: bool = False) -> None:
+        """In a `hurry` it compresses only if that is quicker, as it is with a slow disk."""
         if self._sync_error:
             raise self._sync_error
         if isinstance(item, Event):
-            self._part.write_chunk([pack_event(item, max((self._last_ns or item.time_ns) + self._epoch_ns, 0))])
+            self._part.write_chunk([pack_event(item, max((self._last_ns or item.time_ns) + self._clock.epoch_ns, 0))])
             return
-        chunk = list(pack_pair(item, self._epoch_ns, self._lenses))
-        size = sum(len(piece) for message in chunk for piece in message.pieces)
-        began_ns = self._part_began_ns
-        if began_ns is not None and (
-            self._part.size + size > self._limits[0] or item.time_ns - began_ns >= self._limits[1] * 1e9
+        self._split_before(item)
+        part, compress = self._part, self._compress != "none" and not (hurry and self._gain_s < 0)
+        size, writing_s, begun_s = part.size, part.writing_s, time.perf_counter()
+        form = (self._has_planes, self._rounders) if compress else (False, {})
+        chunk = list(pack_pair(item, self._clock.epoch_ns, self._lenses, *form))
+        part.write_chunk(chunk, compress=compress)
+        self._pair_bytes, writing_s = part.size - size, part.writing_s - writing_s
+        ratio = sum(len(piece) for message in chunk for piece in message.pieces) / self._pair_bytes
+        gain_s = writing_s * ratio - (time.perf_counter() - begun_s) if compress else writing_s / 8  # so it is retried
+        self._gain_s += (gain_s - self._gain_s) / 8
+        self.pairs, self._last_ns = self.pairs + 1, item.time_ns
+
+    def _split_before(self, pair: FramePair) -> None:
+        clock, began_ns = pair.clock or self._clock, self._part_began_ns
+        is_set = abs(clock.epoch_ns - self._clock.epoch_ns) > _CLOCK_SET_NS or clock.offset_s != self._clock.offset_s
+        if began_ns is None:
+            self._part_began_ns = pair.time_ns
+        elif (
+            is_set
+            or self._part.size + self._pair_bytes > self._limits[0]
+            or pair.time_ns - began_ns >= self._limits[1] * 1e9
         ):
-            full, self._part, began_ns = self._part, self._open_part(), None
+            full, self._clock, self._part_began_ns = self._part, clock if is_set else self._clock, pair.time_ns
+            self._part = self._open_part()
             with self._lock:
                 self.pairs -= full.close()
-        self._part_began_ns = item.time_ns if began_ns is None else began_ns
-        self._part.write_chunk(chunk)
-        self.pairs, self._last_ns = self.pairs + 1, item.time_ns
+            self._closed_bytes += full.size
 
     def _keep_synced(self) -> None:
         while not self._closed.wait(_SYNC_S):

@@ -5,7 +5,7 @@ from itertools import chain, count
 from pathlib import Path
 
 from duolux.commands.groups import Watching, Writing
-from duolux.commands.options import Memory, Preset, Record, View, given
+from duolux.commands.options import Compress, Memory, Preset, Record, View, given
 
 DEMO_S = 10
 
@@ -17,6 +17,7 @@ def demo(
     memory: Memory = None,
     view: View = None,
     record: Record = None,
+    compress: Compress = None,
     watching: Watching,
 ) -> None:
     """Run the live loop on a simulated low-light rig. It stops after 10 seconds unless told otherwise."""
@@ -47,7 +48,9 @@ def demo(
     if (fps := rehearse(restorer)) < RATES[0]:
         say(f"The cameras run at {fps} fps, to leave this computer time to spare.")
     config = RigConfig.model_validate({"mono": camera, "color": camera, "sync": {"fps": fps}})
-    job = rig_job(config, None, restore=False, record=record, overwrite=plan.overwrite, pre_roll=plan.preview)
+    job = rig_job(
+        config, None, restore=False, record=record, compress=compress, overwrite=plan.overwrite, pre_roll=plan.preview
+    )
     job = replace(job, restorer=restorer)
     run_in_foreground(job, plan, sinks=[Comparison(picture, job.newest) for picture in pictures])
     for picture in filter(Path.exists, pictures):

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
+from datetime import datetime
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,6 +14,7 @@ from duolux.commands.options import Duration, Frames, Memory, Overwrite, Report,
 from duolux.outputs.plan import Plan
 from duolux.outputs.targets import PIPES, parse_target
 from duolux.running.terminal import keep_standard_output_free
+from duolux.storage.guard import stamped
 
 if TYPE_CHECKING:
     from capture.files.layout import Layout
@@ -58,7 +60,7 @@ class Watching:
 
     def plan(self, **more: Any) -> Plan:
         console: dict[str, Any] = {"host": self.host, "port": self.port, "token_file": self.token_file}
-        return Plan(log=self.log, preview=not self.no_preview, **console, **more)
+        return Plan(log=self.log and stamped(self.log), preview=not self.no_preview, **console, **more)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Writing:
             metavar="OUT",
             help="An image, a video (.mp4, or lossless .mkv), a folder of PNGs (no extension), mkv:- or - for Matroska "
             "or Y4M on standard output, a udp://, rtsp://, rtmp:// or rtmps:// receiver, or ros2:/TOPIC. Give it once "
-            "for each output.",
+            "for each output. {time} in a name becomes the date and time.",
         ),
     ] = None
     frames: Frames = None
@@ -80,13 +82,16 @@ class Writing:
     overwrite: Overwrite = False
 
     def plan(self, watching: Watching, *inputs: Path | None) -> Plan:
-        outputs = tuple(map(parse_target, self.output or []))
+        now = datetime.now()
+        outputs = tuple(
+            stamped(own, now) if isinstance(own, Path) else own for own in map(parse_target, self.output or [])
+        )
         keep_standard_output_free(any(output in PIPES for output in outputs))
         return watching.plan(
             outputs=outputs,
             frames=self.frames,
             duration_s=self.duration,
-            report=self.report,
+            report=self.report and stamped(self.report, now),
             overwrite=self.overwrite,
             inputs=tuple(filter(None, inputs)),
         )
@@ -139,7 +144,7 @@ class Look:
 
 @dataclass(frozen=True)
 class Recorded:
-    recording: Annotated[Path, typer.Argument(metavar="FILE.mcap", help="A recording's first part, or a ROS bag.")]
+    recording: Annotated[Path, typer.Argument(metavar="FILE.mcap", help="A recording, a folder of them, or a ROS bag.")]
     mono_topic: Annotated[str | None, typer.Option(metavar="TOPIC", help="Of a bag with other image topics too.")] = (
         None
     )

@@ -42,6 +42,9 @@ Record = Annotated[
     Path | None,
     typer.Option(metavar="FILE.mcap", help="Keep every raw pair. {time} in the name becomes the date and time."),
 ]
+Compress = Annotated[
+    str | None, typer.Option(metavar="none|lossless|noise", help="Of recordings. `noise` rounds to half the noise.")
+]
 Memory = Annotated[
     float | None,
     typer.Option(

@@ -1,11 +1,22 @@
 """`duolux run`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from duolux.commands.groups import Watching, Writing
-from duolux.commands.options import PRESET_OPTION, Calibration, Memory, Record, RigFile, Undistort, View, given
+from duolux.commands.options import (
+    PRESET_OPTION,
+    Calibration,
+    Compress,
+    Memory,
+    Record,
+    RigFile,
+    Undistort,
+    View,
+    given,
+)
 
 
 def run(
@@ -13,6 +24,7 @@ def run(
     *,
     writing: Writing,
     record: Record = None,
+    compress: Compress = None,
     no_restore: Annotated[bool, typer.Option("--no-restore", help="Only capture and record.")] = False,
     preset: Annotated[str | None, PRESET_OPTION] = None,
     memory: Memory = None,
@@ -25,6 +37,7 @@ def run(
     from duolux.rigs.rigfile import load_rig
 
     plan, config = writing.plan(watching, rig, calibration), load_rig(rig)
+    plan = replace(plan, split_mb=config.record.split_mb, split_minutes=config.record.split_minutes)
     plan.check(record)
     from duolux.launch.foreground import run_in_foreground
     from duolux.launch.jobs import rig_job
@@ -36,6 +49,7 @@ def run(
         calibration=calibration,
         restore=not no_restore,
         record=record,
+        compress=compress,
         overwrite=plan.overwrite,
         pre_roll=plan.preview,
         undistort=undistort,

@@ -108,6 +108,9 @@ class Controls:
                 "last": playback.indexes.stop - 1,
                 "seekable": playback.seekable,
             },
+            "name": self._job.name,
+            "resting": self._job.is_resting,
+            "watching": self._job.watcher and self._job.watcher.status(),
             "guide": self._job.guide and self._job.guide.status(),
             "unsaved": bool(self._unsaved) if self._job.rig_path else None,
         }

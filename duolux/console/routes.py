@@ -22,6 +22,7 @@ from duolux.running.job import Job
 from duolux.running.status import Status
 
 MOST_BODY_BYTES = 4096
+MOST_EVENTS = 24  # the newest, on the page
 _NEXT_FRAME_S = 0.3  # the longest wait for one
 _PAGES = {"/": ("index.html", "html"), "/style.css": ("style.css", "css"), "/app.js": ("app.js", "javascript")}
 
@@ -50,6 +51,16 @@ def build_app(job: Job, status: Callable[[], Status], load: Callable[[], float])
         index, jpeg = await budget.spend(lambda: views.jpeg(framing))
         return Response(jpeg, 200, {"x-index": str(index)}, "image/jpeg") if jpeg else Response(status_code=204)
 
+    def events(_: Request) -> Response:
+        listed = list(enumerate(job.watcher.listed() if job.watcher else []))[: -MOST_EVENTS - 1 : -1]
+        return _json([row | {"number": number, "has_picture": path.is_file()} for number, (row, path) in listed])
+
+    def event_picture(request: Request) -> Response:
+        paths = [path for _, path in (job.watcher.listed() if job.watcher else [])][request.path_params["number"] :]
+        if not (paths and paths[0].suffix == ".jpg" and paths[0].is_file()):
+            return PlainTextResponse("That event has no picture yet.", 404)
+        return Response(paths[0].read_bytes(), media_type="image/jpeg")
+
     def no_stream(_: Request) -> Response:
         return PlainTextResponse("This run has no restoration.", 409)
 
@@ -73,6 +84,8 @@ def build_app(job: Job, status: Callable[[], Status], load: Callable[[], float])
         Route("/api/meters", meters),
         Route("/api/frame.jpg", picture),
         Route("/api/stream.mjpg", MjpegFeed(job.newest, ticker) if job.restorer else no_stream, methods=["GET"]),
+        Route("/api/events", events),
+        Route("/api/events/{number:int}.jpg", event_picture),
         Route("/api/control", control, methods=["POST"]),
     ]
     return Starlette(routes=routes, exception_handlers={ValueError: refuse, OSError: refuse, RunError: refuse})

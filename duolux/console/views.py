@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from capture.formats import pixel_format
 from capture.frames import ROLES, Frame
-from capture.pixels import decode, unpack
+from capture.pixels import decode, for_aiming, unpack
 from duolux.outputs.comparison import brightened, lined_up
 from duolux.outputs.images import to_eight_bits
 from duolux.running.job import Job
@@ -16,13 +16,12 @@ from duolux.running.job import Job
 Share = Annotated[float, Field(ge=0, le=1)]
 _BINS = 64
 _FOCUS_SIDE = 256
-_MOST_BRIGHTENING = 200
 
 
 class Framing(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    view: Literal["restored", "mono", "color", "wipe", "confidence"] = "restored"
+    view: Literal["restored", "mono", "color", "wipe", "confidence", "change"] = "restored"
     width: Annotated[int, Field(ge=16, le=2048)] = 960  # the most that the viewer can show
     height: Annotated[int, Field(ge=16, le=2048)] = 960
     zoom: bool = False  # one pixel for one, around x and y
@@ -40,11 +39,13 @@ def to_jpeg(picture: np.ndarray, quality: int) -> bytes:
 
 class Views:
     def __init__(self, job: Job) -> None:
-        self._newest, self._restorer = job.newest, job.restorer
+        self._newest, self._restorer, self._watcher = job.newest, job.restorer, job.watcher
 
     def index(self, framing: Framing) -> int | None:
         """Of the pair that this view would show now."""
-        pair = self._newest.pair if framing.view in ROLES else (shown := self._newest.restored) and shown.pair
+        pair = (
+            self._newest.pair if framing.view in (*ROLES, "change") else (shown := self._newest.restored) and shown.pair
+        )
         return pair.index if pair else None
 
     def jpeg(self, framing: Framing) -> tuple[int | None, bytes | None]:
@@ -59,7 +60,11 @@ class Views:
         pair, restored = self._newest.pair, self._newest.restored
         if framing.view in ROLES:
             frame = getattr(pair, framing.view, None)
-            return frame and _visible(_framed(decode(frame), framing), frame.linear)
+            return frame and for_aiming(_framed(decode(frame), framing), frame.linear)
+        if framing.view == "change":
+            if not (pair and self._watcher) or (cells := self._watcher.picture()) is None:
+                return None
+            return _framed(cv2.resize(cells, pair.mono.size, interpolation=cv2.INTER_NEAREST), framing)
         if restored is None or self._restorer is None:
             return None
         after = to_eight_bits(_framed(restored.picture, framing))
@@ -85,14 +90,6 @@ def _framed(image: np.ndarray, framing: Framing) -> np.ndarray:
         return image[top : top + framing.height, left : left + framing.width]
     scale = min(framing.width / width, framing.height / height)
     return image if scale > 0.8 else cv2.resize(image, (int(width * scale) or 1, int(height * scale) or 1))
-
-
-def _visible(image: np.ndarray, linear: bool) -> np.ndarray:
-    """Linear frames are brightened for aiming. The histograms tell their true level."""
-    if not linear:
-        return to_eight_bits(image)
-    white = max(float(np.percentile(image[::9, ::9], 98)), np.iinfo(image.dtype).max / _MOST_BRIGHTENING)
-    return cv2.convertScaleAbs(cv2.sqrt(image * np.float32(1 / white)), alpha=255)
 
 
 def measure(frame: Frame) -> dict[str, Any]:

@@ -133,7 +133,7 @@ class Stream:
                 warm_loop(worker.loop, any_preset=self._job.source.live)
                 worker.thread.start()
                 opened = rig.opened if rig else Flag()
-                while rig and worker.thread.is_alive() and not opened.wait(0.02):
+                while rig and worker.thread.is_alive() and not self._job.is_resting and not opened.wait(0.02):
                     pass
                 self._raise_failure()
             except BaseException:

@@ -54,7 +54,7 @@ def _prepare(loop: Loop, plan: Plan, sinks: Sequence[Sink]) -> None:
         raise UsageError("--output needs restoration, which is off. Drop one of the two.")
     plan.check()
     for target in plan.outputs:
-        loop.attach(open_output(target, plan, job.source, loop.stop))
+        loop.attach(open_output(target, plan, job.rig or job.source, loop.stop))
     for sink in sinks:
         loop.attach(sink)
     warm_loop(loop, any_preset=plan.preview, progress=compiling)
@@ -77,7 +77,7 @@ def _run(loop: Loop, plan: Plan) -> None:
         status = loop.run(display.tick, Watchdog(loop.progress).tick)
     if loop.stop.is_set() or loop.was_cut_short:
         return
-    if source.live and not status.pairs:
+    if source.live and not status.pairs and not loop.job.is_resting:
         raise RunError(NO_PAIRS)
     for sink in loop.sinks:
         if isinstance(sink, FolderOutput):

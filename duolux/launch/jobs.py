@@ -1,9 +1,12 @@
 """The jobs of a rig, of a program's own cameras, and of footage."""
 
+import hashlib
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from threading import Event as Flag
+from typing import Any, get_args
 
 import numpy as np
 import yaml
@@ -13,9 +16,15 @@ from capture.autoexposure import AutoExposure, ExposureLimits
 from capture.files.footage import open_footage
 from capture.files.layout import Layout
 from capture.frames import Source
+from capture.recording.format import Compression
 from capture.text import read_text
 from duolux.calibrating.restorer import CalibratedRestorer
 from duolux.calibrating.store import load_calibration, read_calibration
+from duolux.errors import UsageError
+from duolux.field.masks import load_mask
+from duolux.field.notify import Notifier
+from duolux.field.schedule import Scheduled
+from duolux.field.watcher import Watcher
 from duolux.recordings.recorder import Recorder
 from duolux.rigs.assembly import build_rig
 from duolux.rigs.rigfile import RecordConfig, RestoreConfig, RigConfig, beside
@@ -30,6 +39,7 @@ def rig_job(
     calibration: Path | None = None,
     restore: bool = True,
     record: Path | None = None,
+    compress: str | None = None,
     overwrite: bool = False,
     pre_roll: bool = True,
     **options: Any,
@@ -46,16 +56,51 @@ def rig_job(
     rig = build_rig(config, home)
     text = read_text(path) if path else yaml.safe_dump(config.model_dump(mode="json", exclude_unset=True))
     notes = {"rig": text, "calibration": read_calibration(calibration) if calibration else ""}
-    recorder = Recorder(config.record, beside(home, config.record.folder), notes, known, pre_roll=pre_roll)
+    stop, keeper, folder = Flag(), _keeper(config, path), beside(home, config.record.folder)
+    ignore = load_mask(beside(home, config.record.ignore)) if config.record.ignore else None
+    notifier = Notifier(config.notify, home, config.name) if config.notify else None
+    keeping = _compressing(config.record, compress)
+    recorder = Recorder(keeping, folder, notes, known, pre_roll=pre_roll, name=config.name, keeper=keeper)
     if record:
         recorder.start(record, overwrite=overwrite, vital=True)
+    watcher = None
+    if config.record.when == "change":
+        watcher = Watcher(recorder, config.record, ignore, config.name, stop, notifier.event if notifier else None)
     limits = ExposureLimits(**config.auto_exposure.model_dump(exclude={"enabled"}))
-    exposure = AutoExposure(rig, limits, enabled=config.auto_exposure.enabled)
-    return Job(rig, restorer, rig=rig, rig_path=path, auto_exposure=exposure, recorder=recorder)
+    return Job(
+        Scheduled(rig, config.schedule, watcher.inspect if watcher else None) if config.schedule else rig,
+        restorer,
+        rig=rig,
+        rig_path=path,
+        auto_exposure=AutoExposure(rig, limits, enabled=config.auto_exposure.enabled),
+        recorder=recorder,
+        watcher=watcher,
+        messenger=notifier,
+        name=config.name,
+        stop=stop,
+    )
+
+
+def _keeper(config: RigConfig, path: Path | None) -> str:
+    """A rig is known by its name, or else by where its file lies."""
+    return hashlib.sha256(os.fsencode(config.name or path.resolve())).hexdigest()[:32] if path else ""
+
+
+def _compressing(config: RecordConfig, compress: str | None) -> RecordConfig:
+    if compress is not None and str(compress).lower() not in get_args(Compression):
+        raise UsageError(f"compress is {compress!r}. Choose {', '.join(get_args(Compression))}.")
+    return config.model_copy(update={"compress": compress.lower()} if compress else {})
 
 
 def frames_job(
-    source: Source, preset: str, calibration: Path | None, record: Path | None, *, overwrite: bool, **options: Any
+    source: Source,
+    preset: str,
+    calibration: Path | None,
+    record: Path | None,
+    *,
+    compress: str | None,
+    overwrite: bool,
+    **options: Any,
 ) -> Job:
     """For a program's own cameras. A recording keeps those `options` that a rig file could, for its replay."""
     known, kept = load_calibration(calibration), dict[str, Any]()
@@ -68,7 +113,7 @@ def frames_job(
         "rig": yaml.safe_dump({"restore": kept}),
         "calibration": read_calibration(calibration) if calibration else "",
     }
-    recorder = Recorder(RecordConfig(), Path(), notes, known, pre_roll=False)
+    recorder = Recorder(_compressing(RecordConfig(), compress), Path(), notes, known, pre_roll=False)
     if record:
         recorder.start(record, overwrite=overwrite, vital=True)
     return Job(source, restorer, recorder=recorder)

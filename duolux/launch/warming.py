@@ -45,7 +45,7 @@ def warm(job: Job, *, any_preset: bool, progress: Progress = _silently) -> None:
 def warm_loop(loop: Loop, *, any_preset: bool, progress: Progress = _silently) -> None:
     """As `warm`, but cameras that are to be recorded do not wait for restoration to be compiled."""
     job, paper = loop.job, _needs_paper(loop.job, any_preset)
-    if job.restorer and job.rig and job.recorder and job.recorder.path and _missing(paper):
+    if job.restorer and job.rig and job.recorder and job.recorder.is_armed and _missing(paper):
         compile_unpacking()
         loop.tally.note(Event("notice", _COMPILING))
         loop.restore_after(partial(_warm_beside_cameras, paper))

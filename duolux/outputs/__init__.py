@@ -38,9 +38,9 @@ def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag) -> "
 
         return FolderOutput(target, job=plan.identity, overwrite=plan.overwrite)
     if kind == "video":
-        from duolux.outputs.video import VideoOutput
+        from duolux.outputs.video import SplitVideo
 
-        return VideoOutput(target, live=source.live)
+        return SplitVideo(target, plan.split_mb, plan.split_minutes, live=source.live)
     if 1 not in (source.length, plan.frames):
         raise UsageError(
             f"{target} is one image, but the source has many frames. "

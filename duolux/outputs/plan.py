@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from capture.recording.parts import later_parts
 from duolux.errors import UsageError
 from duolux.outputs.targets import PIPES, Target
 from duolux.storage.guard import claim, claim_output, refuse_clashes
@@ -15,6 +16,8 @@ class Plan:
     overwrite: bool = False
     frames: int | None = None  # stop after this many restored frames, or pairs where restoration is off
     duration_s: float | None = None
+    split_mb: float | None = None  # of a video, after which its next part begins
+    split_minutes: float | None = None
     report: Path | None = None
     log: Path | None = None
     preview: bool = False  # serve the console
@@ -42,6 +45,8 @@ class Plan:
             raise UsageError("Standard output takes one video. Give `-o -` or `-o mkv:-`, not both.")
         for path in self.files:
             claim_output(path, overwrite=self.overwrite, job=self.identity)
+            for part in later_parts(path) if self.split_mb or self.split_minutes else []:
+                claim(part, overwrite=self.overwrite)
         if self.report:
             claim(self.report, overwrite=self.overwrite)
         if self.log:

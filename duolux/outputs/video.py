@@ -1,5 +1,6 @@
 """MP4 (H.264) and lossless MKV (FFV1). Both keep each frame's real time, and play even if the writer is killed."""
 
+import math
 import os
 from fractions import Fraction
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from capture.frames import Event
+from capture.recording.parts import later_parts, part_path
 from duolux.outputs import yuv
 from duolux.outputs.fitting import fitted
 from duolux.outputs.images import to_eight_bits
@@ -29,7 +31,7 @@ _LIVE_H264 = _H264 | {"qp": "20", "threads": str(max((os.cpu_count() or 1) // 2,
 
 class VideoOutput:
     def __init__(self, path: Path, *, live: bool = False) -> None:
-        self._live, self._first_index = live, 0
+        self._live, self._first_index, self.size = live, 0, 0  # bytes of its pictures
         self.path, self._lossless = path, path.suffix.lower() == ".mkv"
         self._first: np.ndarray | None = None  # held until the second frame tells the rate
         self._container: Any = None
@@ -111,4 +113,35 @@ class VideoOutput:
     def _mux(self, container: Any, frame: av.VideoFrame | None) -> None:
         for packet in self._stream.encode(frame):
             packet.duration = round(self._period_s / packet.time_base)
+            self.size += packet.size
             container.mux(packet)
+
+
+class SplitVideo:
+    """A video in parts that are named like a recording's, and that each play alone."""
+
+    def __init__(self, path: Path, split_mb: float | None, split_minutes: float | None, *, live: bool) -> None:
+        self._path, self._live, self._parts = path, live, 1
+        self._limits = (split_mb or math.inf) * 1e6, (split_minutes or math.inf) * 60e9
+        self._part, self._step = VideoOutput(path, live=live), 0
+        self._began_ns: int | None = None
+
+    def write(self, restored: RestoredFrame) -> None:
+        time_ns, part = restored.pair.time_ns, self._part
+        if self._began_ns is None:
+            self._began_ns = time_ns
+            for stale in later_parts(self._path) if min(self._limits) < math.inf else []:  # leave was given
+                stale.unlink()
+        elif part.size + self._step > self._limits[0] or time_ns - self._began_ns >= self._limits[1]:
+            part.close()
+            self._parts, self._began_ns = self._parts + 1, time_ns
+            part = self._part = VideoOutput(part_path(self._path, self._parts), live=self._live)
+        size = part.size
+        part.write(restored)
+        self._step = part.size - size
+
+    def pending(self) -> list[Event]:
+        return self._part.pending()
+
+    def close(self) -> None:
+        self._part.close()

@@ -8,9 +8,10 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from threading import Event as Flag
+from typing import Any
 
 from capture.formats import pixel_format
-from capture.frames import ROLES, Event, FramePair
+from capture.frames import ROLES, Event, FramePair, WallClock
 from capture.passwords import redacted
 from capture.pixels import unpack
 from capture.recording.playback import Playback
@@ -43,7 +44,9 @@ def copy_recording(footage: Footage, indexes: range, output: Path, *, compress: 
     lenses = ros_lenses(parse_calibration(text, "The recorded calibration") if text else None, first)
     for part in stale:
         part.unlink()
-    with closing(RecordingWriter(output, {"epoch_ns": "0"} | footage.notes, lenses, compress=compress)) as writer:
+    notes = {name: text for name, text in footage.notes.items() if name in ("rig", "calibration", "ignore")}
+    how: dict[str, Any] = {"clock": first.wall or WallClock(0), "compress": "zstd" if compress else "none"}
+    with closing(RecordingWriter(output, notes, lenses, **how)) as writer:
         for item in _items(footage, indexes):
             writer.write(replace(item, index=writer.pairs) if isinstance(item, FramePair) else item)
     say(f"Wrote {writer.pairs} pairs to {output}")

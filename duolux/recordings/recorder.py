@@ -1,31 +1,32 @@
-"""Keeps a live run's raw pairs. It is a tap on the loop, and writes on a thread of its own."""
+"""Keeps a live run's raw pairs. It is a tap on the loop, which hands them to each recording that is under way."""
 
-import errno
 import math
-import os
+import re
 import shutil
 import time
 from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from threading import Condition, Thread
+from threading import RLock
 from typing import Any
 
 from calibration.model import Calibration
-from capture.frames import Event, FramePair
-from capture.recording.format import later_parts
+from capture.frames import Event, FramePair, WallClock
+from capture.recording.parts import later_parts
 from capture.recording.writer import RecordingWriter
 from duolux.calibrating.store import ros_lenses
 from duolux.errors import UsageError
+from duolux.recordings.budget import RESERVE_BYTES, Budget
+from duolux.recordings.take import MOST_WAITING_BYTES, Take, size_of
 from duolux.rigs.rigfile import RecordConfig
-from duolux.storage.guard import claim, is_out_of_room, stamped
+from duolux.running.protocols import REST
+from duolux.storage.guard import claim, make_folder, stamped
 
-MOST_WAITING_BYTES = 2**29  # of pre-roll, or of pairs that a slow disk has yet to take
 LOW_SPACE_S = 300
 _RECENT_NS = 100 * 10**9  # more than the longest pre-roll and latency
-RESERVE_BYTES = 2**24  # left free, for the index and for the rest of the computer
+_LEAST_PARTS = 8  # that a budget holds of one long recording
+_CLEAN_PAIRS = 16  # before an event, unless the pre-roll is given: a replay's means have then grown
 
 
 def claim_recording(path: Path, *, overwrite: bool) -> list[Path]:
@@ -38,23 +39,21 @@ def claim_recording(path: Path, *, overwrite: bool) -> list[Path]:
     return [part for part in parts if part.exists()]
 
 
-def _epoch_ns(time_ns: int) -> int:
-    """What makes wall-clock time of a pair's. A program's own frames may be timed by any clock."""
-    now_ns = time.time_ns()
-    usual = (epoch for epoch in (now_ns - time.perf_counter_ns(), 0) if abs(time_ns + epoch - now_ns) < _RECENT_NS)
-    return next(usual, now_ns - time_ns)
+def file_stem(name: str | None) -> str:
+    """A rig's name, as any file system, shell and spreadsheet takes it."""
+    return re.sub(r"[^\w-]+", "-", name or "").strip("-")[:40] or "duolux"
 
 
-def _size(item: FramePair | Event) -> int:
-    return item.mono.data.nbytes + item.color.data.nbytes if isinstance(item, FramePair) else 200
-
-
-def _need_room(folder: Path, size: int) -> None:
-    if shutil.disk_usage(folder).free < RESERVE_BYTES + size:
-        raise OSError(errno.ENOSPC, "the disk is full")
+def wall_clock(pair: FramePair) -> WallClock:
+    """A program's own frames may be timed by any clock. One that is unknown is taken to be filming now."""
+    now = WallClock.now()
+    is_ours = abs(pair.time_ns - time.perf_counter_ns()) < _RECENT_NS
+    return pair.wall or (now if is_ours else now._replace(epoch_ns=time.time_ns() - pair.time_ns))
 
 
 class Recorder:
+    """`keeper` is as in `Budget`."""
+
     def __init__(
         self,
         config: RecordConfig,
@@ -63,145 +62,179 @@ class Recorder:
         calibration: Calibration | None,
         *,
         pre_roll: bool,
+        name: str | None = None,
+        keeper: str = "",
     ) -> None:
-        self.folder = folder
-        self.path: Path | None = None  # while recording
-        self._config, self._notes, self._calibration = config, notes, calibration
-        self._pre_roll_ns = config.pre_roll_s * 1e9 if pre_roll else 0
-        self._waiting: deque[FramePair | Event] = deque()
-        self._waiting_bytes = self._recorded = self._dropped = 0
+        self.folder, self.stem, self.notes, self._news = folder, file_stem(name), dict(notes), deque[Event]()
+        self.budget = Budget(keeper, folder, config.keep_gb, self._news.append)
+        self._config, self._calibration, self._lock = config, calibration, RLock()
+        self._is_watching, self._is_due = config.when == "change", config.when == "always"
+        self._pre_roll_ns = config.pre_roll_s * 1e9 if pre_roll or self._is_watching else 0
+        self._least_pairs = _CLEAN_PAIRS * (self._is_watching and "pre_roll_s" not in config.model_fields_set)
+        self._past, self._past_bytes = deque[FramePair | Event](), 0
+        self._main: Take | None = None  # the one that the operator starts and stops
+        self._takes: dict[Take, bool] = {}  # until their files are closed; and whether each is vital
+        self._recorded = self._dropped = 0
         self._rate: deque[tuple[int, int]] = deque(maxlen=30)  # times and sizes of the latest pairs
-        self._changed = Condition()
-        self._thread: Thread | None = None
-        self._to_write = math.inf  # once stopped, the items that still belong to the recording
-        self._error: Exception | None = None
-        self._news: list[Event] = []
+        self._told: set[str] = set()
+        self._has_begun, self._ends_at_rest, self._checked_s = False, False, 0.0
+        if config.when:
+            make_folder(folder)
+
+    @property
+    def path(self) -> Path | None:
+        """While it records every pair."""
+        return self._main.path if self._main and self._main.is_open else None
+
+    @property
+    def is_armed(self) -> bool:
+        return bool(self.path or self._is_due or self._is_watching)
 
     @property
     def report(self) -> dict[str, int]:
-        return {"recorded": self._recorded, "not_recorded": self._dropped} if self._thread else {}
+        return {"recorded": self._pairs, "not_recorded": self._dropped} if self._has_begun or self._config.when else {}
+
+    @property
+    def _pairs(self) -> int:
+        with self._lock:
+            return self._recorded + sum(take.pairs for take in self._takes)
+
+    def progress(self) -> dict[str, int]:
+        return {"recorded": self._pairs} if self._takes else {}
 
     def status(self) -> dict[str, Any]:
+        take = self._main if self.path else None
         return {
-            "file": self.path.name if self.path else None,
-            "pairs": self._recorded,
+            "file": take and take.path.name,
+            "pairs": take.pairs if take else self._pairs,
             "seconds_left": self._seconds_left(),
+            "free_gb": round(self._free_bytes() / 1e9, 2),
         }
 
     def pending(self) -> list[Event]:
-        return [self._news.pop(0) for _ in range(len(self._news))]
+        return [self._news.popleft() for _ in range(len(self._news))]
 
     def start(self, path: Path | None = None, *, overwrite: bool = False, vital: bool = False) -> None:
-        """The file is made when the first pair comes. If a `vital` recording fails, the run ends."""
-        with self._changed:
+        """If a `vital` recording fails, the run ends."""
+        with self._lock:
             if self.path is None:
-                path = stamped(path or self.folder / "duolux-{time}.mcap")
-                stale = claim_recording(path, overwrite=overwrite)
-                self.path, self._to_write = path, math.inf
-                self._thread = Thread(
-                    target=self._record, args=[path, stale, vital], name="duolux-recorder", daemon=True
-                )
-                self._thread.start()
+                self._is_due = False
+                path = stamped(path or self.folder / f"{self.stem}-{{time}}.mcap")
+                self._main = self.begin(path, {}, overwrite=overwrite, vital=vital)
 
     def stop(self) -> None:
-        with self._changed:
-            self._to_write = min(self._to_write, len(self._waiting))
-            self._changed.notify_all()
-        if self._thread:
-            self._thread.join()
+        if take := self._main:
+            take.end()
+            take.join()
+            if not self._takes.get(take):  # a vital one's failure is raised on the loop's thread
+                self._collect()
+
+    def begin(self, path: Path, notes: Mapping[str, str], *, overwrite: bool = False, vital: bool = True) -> Take:
+        """A recording of the pre-roll and all that follows, until its `end`. One with further `notes` is an event's."""
+        stale = claim_recording(path, overwrite=overwrite)
+        with self._lock:
+            take = Take(path, stale, partial(self._open, path, self.notes | dict(notes), bool(notes)), self.budget)
+            take.put(self._past)
+            self._takes[take], self._has_begun = vital, True
+            return take
 
     def offer(self, item: FramePair | Event) -> None:
-        if error := self._error:
-            self._error = None
-            raise error
-        with self._changed:
+        with self._lock:
+            self._collect()
+            if isinstance(item, Event) and item.topic == REST:
+                self._rest()
+                return
             if isinstance(item, FramePair):
-                self._rate.append((item.time_ns, _size(item)))
-                if self.path and self._waiting_bytes > MOST_WAITING_BYTES:
-                    if not self._dropped:
-                        self._news.append(
-                            Event(
-                                "warning",
-                                "The disk is too slow, so pairs are missing from the recording. Use a faster one.",
-                            )
-                        )
-                    self._dropped += 1
-                    item = Event("lost", "The disk was too slow.", time_ns=item.time_ns)
-            self._waiting.append(item)
-            self._waiting_bytes += _size(item)
-            while (
-                not self.path
-                and self._waiting
-                and (
-                    item.time_ns - self._waiting[0].time_ns >= self._pre_roll_ns
-                    or self._waiting_bytes > MOST_WAITING_BYTES / 2
-                )
-            ):
-                self._waiting_bytes -= _size(self._waiting.popleft())
-            self._changed.notify_all()
+                item = self._accept(item)
+            for take in self._takes:
+                take.put([item])
+            self._remember(item)
 
     def close(self) -> None:
-        self.stop()
-        if self._error:
-            raise self._error
+        for take in list(self._takes):
+            take.end()
+            take.join()
+        self._collect()
 
-    def _take(self) -> FramePair | Event | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._waiting or not self._to_write)
-            if not self._to_write:
-                return None
-            self._to_write -= 1
-            self._waiting_bytes -= _size(self._waiting[0])
-            return self._waiting.popleft()
+    def _accept(self, pair: FramePair) -> FramePair | Event:
+        if self._is_due:
+            self._ends_at_rest = True
+            self.start(stamped(self.folder / f"{self.stem}-{{time}}.mcap", pair.time), vital=True)
+        self._rate.append((pair.time_ns, size_of(pair)))
+        if self._takes and self._config.keep_gb is None and time.perf_counter() > self._checked_s + 1:
+            if (left_s := self._seconds_left()) is not None:
+                self._checked_s = time.perf_counter()
+            if left_s is not None and left_s < LOW_SPACE_S:
+                self._warn_once("space", f"Disk space is low: about {left_s:.0f} s of recording are left.")
+        if sum(take.waiting_bytes for take in self._takes) <= MOST_WAITING_BYTES:
+            return pair
+        self._dropped += 1
+        self._warn_once("slow", "The disk is too slow, so pairs are missing from the recording. Use a faster one.")
+        return Event("lost", "The disk was too slow.", time_ns=pair.time_ns)
 
-    def _record(self, path: Path, stale: list[Path], vital: bool) -> None:
-        writer, early, warned, checked_s = None, deque[Event](maxlen=1000), False, 0.0
-        before, is_begun = self._recorded, False
-        try:
-            try:
-                while item := self._take():
-                    if writer is None and isinstance(item, Event):
-                        early.append(item)
-                        continue
-                    _need_room(path.parent, _size(item) - (0 if writer else sum(map(os.path.getsize, stale))))
-                    if writer is None and isinstance(item, FramePair):
-                        is_begun = True
-                        writer = self._open(path, stale, item)
-                        for event in early:
-                            writer.write(event)
-                    assert writer
-                    writer.write(replace(item, index=writer.pairs) if isinstance(item, FramePair) else item)
-                    self._recorded = before + writer.pairs
-                    if not warned and time.perf_counter() > checked_s + 1:
-                        checked_s, left_s = time.perf_counter(), self._seconds_left()
-                        if warned := left_s is not None and left_s < LOW_SPACE_S:
-                            self._news.append(
-                                Event("warning", f"Disk space is low: about {left_s:.0f} s of recording are left.")
-                            )
-            finally:
-                if writer:
-                    writer.close()
-                    self._recorded = before + writer.pairs
-                    self._news += [Event("notice", f"Recorded {writer.pairs} pairs in {path}.")] * (writer.pairs > 0)
-        except Exception as error:
-            if is_begun and is_out_of_room(error) and self._recorded == before:
-                with suppress(OSError):
-                    path.unlink()  # a service that is started again and again would leave a heap of them
-            self._error = error if vital else None
-            self._news.append(Event("warning", f"Recording stopped: {getattr(error, 'strerror', None) or error}."))
-        finally:
-            self.path = None
+    def _remember(self, item: FramePair | Event) -> None:
+        past, wanted_ns = self._past, self._pre_roll_ns if self._is_watching or not self.path else 0
+        past.append(item)
+        self._past_bytes += size_of(item)
+        while past:
+            span_ns = item.time_ns - past[0].time_ns
+            if span_ns < wanted_ns or len(past) <= self._least_pairs:
+                if self._past_bytes <= MOST_WAITING_BYTES / 2:
+                    return
+                if self._is_watching and isinstance(item, FramePair) and isinstance(past[0], FramePair):
+                    text = (
+                        f"Memory holds only {span_ns / 1e9:.1f} s of pre-roll. For more, lower the frame rate or size."
+                    )
+                    self._warn_once("pre-roll", text)
+            self._past_bytes -= size_of(past.popleft())
 
-    def _open(self, path: Path, stale: list[Path], pair: FramePair) -> RecordingWriter:
-        for part in stale:
-            part.unlink()
-        part_bytes, part_s = (self._config.split_mb or math.inf) * 1e6, (self._config.split_minutes or math.inf) * 60
-        notes = {**self._notes, "epoch_ns": str(_epoch_ns(pair.time_ns))}
-        return RecordingWriter(path, notes, ros_lenses(self._calibration, pair), part_bytes=part_bytes, part_s=part_s)
+    def _rest(self) -> None:
+        self._past, self._past_bytes = deque(), 0
+        self._rate.clear()
+        if self._ends_at_rest and self._main:
+            self._main.end()
+            self._is_due = True
+
+    def _collect(self) -> None:
+        """Accounts for the recordings that are closed."""
+        with self._lock:
+            for take in [take for take in self._takes if not take.is_open and take.join(0)]:
+                is_vital, self._recorded = self._takes.pop(take), self._recorded + take.pairs
+                if take.pairs:
+                    self._news.append(Event("notice", f"Recorded {take.pairs} pairs in {take.path}."))
+                if error := take.error:
+                    text = f"Recording stopped: {getattr(error, 'strerror', None) or error}."
+                    self._news.append(Event("warning", text, topic="recording"))
+                    if is_vital:
+                        raise error
+
+    def _open(self, path: Path, notes: dict[str, str], is_whole: bool, pair: FramePair) -> RecordingWriter:
+        part_bytes = (self._config.split_mb or math.inf) * 1e6
+        return RecordingWriter(
+            path,
+            notes | self.budget.marks(path),
+            ros_lenses(self._calibration, pair),
+            clock=wall_clock(pair),
+            part_bytes=part_bytes if is_whole else min(part_bytes, self.budget.most_bytes / _LEAST_PARTS),
+            part_s=(self._config.split_minutes or math.inf) * 60,
+            compress=self._config.compress,
+        )
+
+    def _warn_once(self, topic: str, text: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            self._news.append(Event("warning", text))
+
+    def _free_bytes(self) -> float:
+        folder = (self.path.parent if self.path else self.folder).resolve()
+        return shutil.disk_usage(next(own for own in (folder, *folder.parents) if own.is_dir())).free
 
     def _seconds_left(self) -> float | None:
-        rate, folder = list(self._rate), self.path.parent if self.path else self.folder
-        if len(rate) < 2 or rate[-1][0] <= rate[0][0] or not folder.is_dir():
+        """Of recording every pair, at the compression that the present recording gets."""
+        if len(rate := list(self._rate)) < 2 or rate[-1][0] <= rate[0][0]:
             return None
-        bytes_per_s = sum(size for _, size in rate[1:]) * 1e9 / (rate[-1][0] - rate[0][0])
-        return max(shutil.disk_usage(folder).free - RESERVE_BYTES, 0) / bytes_per_s
+        sizes = [take.size / take.pairs for take in list(self._takes) if take.pairs > len(rate)]
+        pair_bytes = sizes[0] if sizes else rate[-1][1]
+        return (
+            max(self._free_bytes() - RESERVE_BYTES, 0) / pair_bytes * (rate[-1][0] - rate[0][0]) / 1e9 / (len(rate) - 1)
+        )

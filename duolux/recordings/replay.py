@@ -1,8 +1,9 @@
 """What a replay restores, and how. Plain values, so that it can travel to another machine."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from threading import Event as Flag
 from typing import Any
@@ -17,6 +18,7 @@ from duolux.errors import UsageError
 from duolux.rigs.rigfile import RecordedRig
 from duolux.running.job import Job
 from duolux.running.lookahead import looking_ahead
+from duolux.running.protocols import RestoredFrame
 from duolux.storage.yamltext import parse
 from pipeline.rig import ROUND
 
@@ -49,14 +51,33 @@ class Replay:
         playback = Playback(footage, indexes, **manner)
         return Job(playback, self.restorer(footage), playback=playback)
 
+    def frames(self, footage: Footage, indexes: range, reach: int) -> Iterator[RestoredFrame]:
+        """Up to `reach` pairs to each side lend their light."""
+        restorer, around = self.restorer(footage), range(max(indexes.start - reach, 0), indexes.stop + reach)
+        with closing(Playback(footage, around).read(Flag())) as items:
+            pairs = (item for item in items if isinstance(item, FramePair))
+            for pair in takewhile(
+                lambda pair: pair.index < indexes.stop, looking_ahead(pairs, lambda own: own, restorer)
+            ):
+                restored = restorer.restore(pair)
+                if pair.index in indexes:
+                    yield restored
+
     def restorer(self, footage: Footage) -> CalibratedRestorer:
-        rig, calibration = footage.notes.get("rig"), self.calibration or footage.notes.get("calibration")
-        recorded = parse(rig, f"The rig file in {self.path}", RecordedRig).restore.options if rig else {}
+        recorded, calibration = (
+            recorded_rig(footage).restore.options,
+            self.calibration or footage.notes.get("calibration"),
+        )
         known = parse_calibration(calibration, "The calibration") if calibration else None
         options = recorded | self.layout.options | self.options
         if options.get("view") == "shared":
             options |= _first_view(footage, CalibratedRestorer(self.preset, known, **options))
         return CalibratedRestorer(self.preset, known, **options)
+
+
+def recorded_rig(footage: Footage) -> RecordedRig:
+    text = footage.notes.get("rig")
+    return parse(text, f"The rig file in {footage.paths[0]}", RecordedRig) if text else RecordedRig()
 
 
 def _first_view(footage: Footage, restorer: CalibratedRestorer) -> dict[str, Any]:

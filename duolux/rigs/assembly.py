@@ -22,6 +22,7 @@ class _Common:
     """What a rig's two cameras share, if they are of one driver."""
 
     body: Body | None  # unless they name two RealSense cameras
+    calm: bool  # the simulated scene, where only visitors move
     clock: SharedClock = field(default_factory=SharedClock)
     start: list[int] = field(default_factory=list)
 
@@ -29,7 +30,7 @@ class _Common:
 def build_rig(config: RigConfig, path: Path, *, tidy: bool = False) -> Rig:
     """`path` is the rig file's. The cameras open when the rig is read; `tidy` ones get their settings back after."""
     names = {(own.serial, own.device) for own in (config.mono, config.color)} - {(None, None)}
-    common = _Common(body=Body() if len(names) < 2 else None)
+    common = _Common(body=Body() if len(names) < 2 else None, calm=config.record.when == "change")
     mono, color = _camera("mono", config.mono, path, common, tidy), _camera("color", config.color, path, common, tidy)
     latency_ms: dict[Role, float] = {"mono": config.mono.latency_ms, "color": config.color.latency_ms}
     notices = [_UNMEASURED] * config.lacks_latency
@@ -70,4 +71,4 @@ def _camera(role: Role, config: CameraConfig, path: Path, common: _Common, tidy:
         return FolderCamera(role, settings, common.start)
     from capture.drivers.simulated import SimulatedCamera
 
-    return SimulatedCamera(role, settings)
+    return SimulatedCamera(role, settings, calm=common.calm)

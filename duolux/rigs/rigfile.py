@@ -12,7 +12,9 @@ from capture.drivers.realsense.facts import FORMATS as REALSENSE_FORMATS
 from capture.drivers.ros2.topics import SPELLING, full_name
 from capture.errors import SourceError
 from capture.formats import FORMATS
+from capture.recording.format import Compression
 from capture.text import read_text
+from duolux.rigs.hours import SunTime, parse_time
 from duolux.storage.guard import whole_file
 from duolux.storage.yamltext import key_name, parse, set_value, swap_sections
 from pipeline.limits import MOST_SIDE
@@ -20,6 +22,7 @@ from pipeline.options import Direction, Preset, View
 
 RIG_VERSION = 1
 MOST_LATENCY_MS = 10_000
+MOST_NAME = 100
 OPENCV_FORMATS = ("MJPG", "YUYV", "GREY", "Y16")
 
 Word = BeforeValidator(lambda value: key_name(value) if isinstance(value, str) else value)
@@ -144,20 +147,66 @@ class RestoreConfig(Section):
 
 
 class RecordConfig(Section):
+    when: Annotated[Literal["always", "change"], Word] | None = None
     folder: str = "."
     split_mb: Positive | None = 4000
     split_minutes: Positive | None = None
     pre_roll_s: Annotated[float, Field(ge=0, le=60)] = 3
+    post_roll_s: Annotated[float, Field(ge=0, le=3600)] = 5
+    longest_s: Positive = 60
+    ignore: str | None = None
+    min_size_px: Annotated[float, Field(ge=0, le=MOST_SIDE)] = 0
+    compress: Annotated[Compression, Word] = "none"
+    keep_gb: Positive | None = None
+
+
+def _hour(text: str) -> str:
+    parse_time(text)
+    return text
+
+
+def _name(text: str) -> str:
+    if not (0 < len(text) <= MOST_NAME and text.isprintable()):
+        raise ValueError(f"it should be one line of up to {MOST_NAME} letters")
+    return text
+
+
+class ScheduleConfig(Section):
+    from_: Annotated[str, AfterValidator(_hour), Field(alias="from")]
+    to: Annotated[str, AfterValidator(_hour)]
+    place: tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]] | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        times = parse_time(self.from_), parse_time(self.to)
+        if times[0] == times[1]:
+            raise ValueError("from and to are the same; to film all day, remove the schedule")
+        if self.place is None and any(isinstance(own, SunTime) for own in times):
+            raise ValueError("sunset and sunrise need a place; add `place: [latitude, longitude]`, in degrees")
+        return self
+
+
+class NotifyConfig(Section):
+    command: Annotated[
+        list[Annotated[str, Field(pattern="^[^\0]*$")]],
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+        Field(min_length=1),
+    ]
+    every_minutes: Annotated[float, Field(ge=0)] = 60
+    timeout_s: Positive = 60
 
 
 class RigConfig(Section):
     version: int = RIG_VERSION
+    name: Annotated[str, AfterValidator(_name)] | None = None
     mono: CameraConfig
     color: CameraConfig
     sync: SyncConfig = SyncConfig()
     auto_exposure: AutoExposureConfig = AutoExposureConfig(enabled=False)
     restore: RestoreConfig = RestoreConfig()
     record: RecordConfig = RecordConfig()
+    schedule: ScheduleConfig | None = None
+    notify: NotifyConfig | None = None
     calibration: str | None = None
 
     @property
@@ -186,7 +235,9 @@ class RecordedRig(BaseModel):
     """What a replay needs of the rig file in a recording."""
 
     version: int = RIG_VERSION
+    name: str | None = None
     restore: RestoreConfig = RestoreConfig()
+    record: RecordConfig = RecordConfig()
 
 
 def load_rig(path: Path) -> RigConfig:

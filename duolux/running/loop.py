@@ -47,8 +47,12 @@ class Loop:
         self.taps, self.sinks = job.taps, list[Sink]()
         self.was_cut_short = False  # by a part that wanted no more
         self._threads: list[Thread] = []
-        self.stop = Flag()  # set it, from any thread or a signal handler, to end the run early
-        self.tally, self._pace, self._governor = Tally(), Pace(), Governor()
+        self.stop = job.stop
+        self.tally, self._pace, self._governor = (
+            Tally(job.messenger.hear if job.messenger else None),
+            Pace(),
+            Governor(),
+        )
         self._frames, self._duration_s, self._guards_recording = frames, duration_s, guards_recording
         self._enough = Flag()  # ends the reading; pairs under way still get restored
         self._is_over = Flag()  # ends the restoring
@@ -58,6 +62,7 @@ class Loop:
         self._turns = 0  # pairs that restoration is done with, or had no use for
         self._failure: Exception | None = None  # of the latest restoration
         self._errors: list[BaseException] = []
+        self._made_s = time.perf_counter()
 
     def attach(self, sink: Sink) -> None:
         self.sinks.append(sink)
@@ -74,7 +79,7 @@ class Loop:
 
     @property
     def _must_go_on(self) -> bool:
-        return self._guards_recording and bool(self.job.recorder and self.job.recorder.path)
+        return self._guards_recording and bool(self.job.recorder and self.job.recorder.is_armed)
 
     def facts(self) -> dict[str, Any]:
         """What the source and the parts add to the report."""
@@ -95,14 +100,13 @@ class Loop:
 
     def progress(self) -> dict[str, int]:
         """Counts that all keep growing while the run is well."""
-        counts = {"turns": self._turns}
-        if (recorder := self.job.recorder) and recorder.path:
-            counts["recorded"] = recorder.status()["pairs"]
-        return counts
+        if self.job.is_resting:
+            return {"resting": time.perf_counter_ns()}
+        return {"turns": self._turns} | (self.job.recorder.progress() if self.job.recorder else {})
 
     def run(self, *on_tick: Callable[[], None]) -> Status:
         """Block until the source ends, a limit is reached or `stop` is set. Raises the first failure of any part."""
-        parts: list[object] = [self.restorer, *self._parts]
+        parts: list[object] = [self.restorer, self.job.messenger, *self._parts]
         event_sources = [part for part in parts if isinstance(part, EventSource)]
         finishers = [part for part in self._parts if isinstance(part, Finisher)]
         threads = self._threads = [self._start(step) for step in (self._read, self._restore, self._write)]
@@ -114,7 +118,7 @@ class Loop:
                 if self.was_cut_short or self._is_overdue(begun):
                     self._enough.set()
                 self._collect_news(event_sources)
-                for tick in (trimmer.tick, *on_tick):
+                for tick in (trimmer.tick, self._beat, *on_tick):
                     tick()
         finally:
             self._wind_down(*threads)
@@ -127,6 +131,10 @@ class Loop:
         """Close every tap and sink, even if one fails. For a loop that will not run."""
         for part in self._parts:
             self._attempt(part.close)
+        if messenger := self.job.messenger:
+            for error in self._errors[:1]:
+                messenger.hear(Event("warning", f"The run has failed: {_cause(error)}."))
+            messenger.close()
 
     def join(self) -> None:
         """Wait for what a stop left running: a slow frame, or a camera that is slow to close."""
@@ -144,11 +152,29 @@ class Loop:
         except Exception as error:
             self._errors.append(error)
 
+    def _beat(self) -> None:
+        """The first heartbeat waits for a picture, or for the cameras to rest."""
+        job, has_waited = self.job, time.perf_counter() > self._made_s + FIRST_PAIR_PATIENCE_S
+        if job.messenger and (
+            has_waited or job.is_resting or (job.newest.restored if self.restorer else job.newest.pair)
+        ):
+            job.messenger.tick(self._health, job.newest.picture)
+
+    def _health(self) -> dict[str, Any]:
+        status, recorder = self.status(), self.job.recorder
+        return self.facts() | {
+            **{key: getattr(status, key) for key in ("pairs", "lost", "capture_fps")},
+            "running_s": round(time.perf_counter() - self._made_s),
+            "resting": self.job.is_resting,
+            "free_gb": recorder and recorder.status()["free_gb"],
+            "warnings": [own.text for own in status.messages if own.holds and own.level == "warning"][-5:],
+        }
+
     def _is_overdue(self, begun: float) -> bool:
         """Whether a live run's time is up, though its cameras may have gone silent."""
         if self._duration_s is None or not self.source.live:
             return False
-        patience_s = FIRST_PAIR_PATIENCE_S + (self.job.rig.wait_s if self.job.rig else 0)
+        patience_s = 0 if self.job.is_resting else FIRST_PAIR_PATIENCE_S + (self.job.rig.wait_s if self.job.rig else 0)
         return time.perf_counter() > (self.tally.started or begun + patience_s) + self._duration_s
 
     def _collect_news(self, event_sources: list[EventSource]) -> None:
@@ -283,6 +309,9 @@ class Loop:
             self.tally.restored(time.perf_counter_ns() - born_ns)
 
 
+def _cause(error: BaseException) -> str:
+    return getattr(error, "strerror", None) or str(error).strip().rstrip(".") or type(error).__name__
+
+
 def _outlasted(part: str, error: Exception) -> str:
-    cause = getattr(error, "strerror", None) or str(error).strip().rstrip(".") or type(error).__name__
-    return f"{part} failed: {cause}. The recording goes on."
+    return f"{part} failed: {_cause(error)}. The recording goes on."

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from capture.frames import Event, FramePair
-from duolux.running.protocols import RestoredFrame
+from capture.pixels import decode, for_aiming
+from duolux.running.protocols import REST, RestoredFrame
 
 
 class Newest:
@@ -22,6 +25,15 @@ class Newest:
         if isinstance(item, FramePair):
             self.pair = item
             self._tell()
+        elif item.topic == REST:
+            self.pair = None
+
+    def picture(self) -> np.ndarray | None:
+        """The restored frame, or else the mono one. None while the cameras rest."""
+        pair, restored = self.pair, self.restored
+        if pair is None:
+            return None
+        return restored.picture if restored else for_aiming(decode(pair.mono), pair.mono.linear)
 
     def write(self, restored: RestoredFrame) -> None:
         self.restored = restored

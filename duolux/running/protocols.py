@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from calibration.model import Lens
     from pipeline.restorer import Estimates, Restorer
 
+REST = "rest"  # the topic of the event with which cameras stop for hours
+
 
 @dataclass(frozen=True)
 class RestoredFrame:
@@ -70,13 +72,40 @@ class Tap(Protocol):
 
 class RecordingTap(Tap, Protocol):
     folder: Path  # for recordings that are given no name
-    path: Path | None  # while recording
+
+    @property
+    def is_armed(self) -> bool:
+        """Whether it records, or is to when something happens."""
+
+    def progress(self) -> dict[str, int]:
+        """Counts that keep growing while it is well."""
 
     def start(self) -> None: ...
 
     def stop(self) -> None: ...
 
     def status(self) -> dict[str, Any]: ...
+
+
+class EventTap(Tap, Protocol):
+    def status(self) -> dict[str, Any]: ...
+
+    def picture(self) -> np.ndarray | None:
+        """What the detector sees."""
+
+    def listed(self) -> list[tuple[dict[str, str], Path]]:
+        """Each event's row, and the path of its picture."""
+
+
+class Messenger(Protocol):
+    """Tells someone far away how the run is doing."""
+
+    def hear(self, event: Event) -> None: ...
+
+    def tick(self, facts: Callable[[], dict[str, Any]], picture: Callable[[], np.ndarray | None]) -> None:
+        """It calls either only when a heartbeat is due, and `picture` on a thread of its own."""
+
+    def close(self) -> None: ...
 
 
 class GuideTap(Tap, Protocol):
@@ -105,3 +134,8 @@ class Finisher(Protocol):
     @property
     def finished(self) -> bool:
         """It wants no more, which ends the run."""
+
+
+@runtime_checkable
+class Resting(Protocol):
+    is_resting: bool  # outside its hours, so no pairs are to be expected

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from threading import Lock
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from capture.passwords import redacted
 
 RECENT = 1000  # frames behind a percentile
 RATE_WINDOW_S = 2.0
-KEPT_MESSAGES = 200
+KEPT_MESSAGES, MOST_UNREAD = 200, 10_000
 NOTICE_S = 10.0  # for which a notice is news
 
 
@@ -88,7 +89,8 @@ class _Counter:
 class Tally:
     """Counts for all the loop's threads."""
 
-    def __init__(self) -> None:
+    def __init__(self, listener: Callable[[Event], None] | None = None) -> None:
+        self._listener = listener  # of each message
         self.started: float | None = None  # when the first pair came, on time.perf_counter
         self._ended: float | None = None
         self._lock = Lock()
@@ -96,7 +98,7 @@ class Tally:
         self._missing = {kind: dict.fromkeys(map(str, ROLES), 0) for kind in ("lost", "unpaired")}
         self._latency, self._skew = _Series(), _Series()
         self._messages: deque[tuple[Message, str]] = deque(maxlen=KEPT_MESSAGES)
-        self._unread: deque[Message] = deque(maxlen=KEPT_MESSAGES)
+        self._unread: deque[Message] = deque(maxlen=MOST_UNREAD)
 
     def arrived(self, pair: FramePair) -> None:
         with self._lock:
@@ -123,6 +125,8 @@ class Tally:
                 message = Message(self._elapsed_s(), event.kind, redacted(event.message))
                 self._messages.append((message, event.topic))
                 self._unread.append(message)
+                if self._listener:
+                    self._listener(event)
 
     def unread(self) -> list[Message]:
         with self._lock:

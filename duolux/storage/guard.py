@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import combinations
@@ -92,15 +92,15 @@ def _same(first: Path, second: Path) -> bool:
     return first.resolve() == second.resolve()
 
 
-def stamped(path: Path) -> Path:
+def stamped(path: Path, moment: datetime | None = None, is_taken: Callable[[Path], bool] = Path.exists) -> Path:
     """With {time} filled in, and a number added if that name is taken: a field computer's clock may stand still."""
     if "{time}" not in path.name:
         return path
-    now = f"{datetime.now():%Y%m%d-%H%M%S}"
+    now = f"{moment or datetime.now():%Y%m%d-%H%M%S}"
     names = (
         path.with_name(path.name.replace("{time}", now + f"-{number}" * (number > 1))) for number in range(1, 10**6)
     )
-    return next(name for name in names if not name.exists())
+    return next(name for name in names if not is_taken(name))
 
 
 def written_frames(folder: Path) -> list[Path]:

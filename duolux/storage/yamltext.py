@@ -92,7 +92,7 @@ def _explain(error: Any, where: tuple, schema: Any) -> str:
         for part in (part for part in where[:-1] if isinstance(part, str)):
             annotation = schema.model_fields[part].annotation
             schema = next(kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields"))
-        nearest = difflib.get_close_matches(where[-1], schema.model_fields, 1, 0)[0]
+        nearest = difflib.get_close_matches(where[-1], [name.rstrip("_") for name in schema.model_fields], 1, 0)[0]
         return f"unknown key {key}. The nearest valid key is {nearest}."
     if error["type"] == "missing":
         return f"{'.'.join(map(str, error['loc']))} is missing. Add it."

@@ -99,10 +99,10 @@ async function showMeters() {
 }
 
 function showHealth({ cameras, recording, playback, preset, estimates, lost, unpaired, messages }) {
-  const away = Object.entries(cameras ?? {}).find(([, camera]) => !camera.connected);
-  const stalled = cameras && (!status.pairs || status.capture_fps < 0.5);
+  const away = !status.resting && Object.entries(cameras ?? {}).find(([, camera]) => !camera.connected);
+  const stalled = cameras && !status.resting && (!status.pairs || status.capture_fps < 0.5);
   document.body.className = away || stalled ? "trouble" : "";
-  $("link").textContent = away ? `No ${away[0] === "mono" ? "mono" : "colour"} camera` : stalled ? "No frames" : playback ? "Replay" : "Live";
+  $("link").textContent = away ? `No ${away[0] === "mono" ? "mono" : "colour"} camera` : stalled ? "No frames" : playback ? "Replay" : status.resting ? "Resting" : status.watching?.now ? "Recording an event" : "Live";
   const p95 = (series, digits) => (series.p95 == null ? "–" : `${series.p95.toFixed(digits)} ms`);
   // A run keeps its rows from start to end, so that no figure moves.
   const rows = {
@@ -132,9 +132,11 @@ function showMessages(messages) {
 }
 
 function showControls({ cameras, look, recording, playback, guide, preset, estimates }) {
-  const shown = { exposing: cameras, look, record: recording, snapshot: preset, playback, guide, save: status.unsaved != null };
+  const shown = { exposing: cameras, look, record: recording, snapshot: preset, playback, guide, watching: status.watching, save: status.unsaved != null };
   for (const [id, present] of Object.entries(shown)) $(id).hidden = !present;
-  for (const button of viewButtons) button.disabled = !preset && !["mono", "color"].includes(button.dataset.view);
+  for (const button of viewButtons) button.disabled = !preset && !["mono", "color", "change"].includes(button.dataset.view);
+  document.querySelector("[data-view=change]").hidden = !status.watching;
+  document.title = $("name").textContent = status.name ?? "duolux";
   if (!preset && framing.view === "restored") frame({ view: "mono" });
   $("save").disabled = !status.unsaved;
   Object.assign($("record"), { textContent: recording?.file ? "Stop recording" : "Record", ariaPressed: Boolean(recording?.file) });
@@ -171,6 +173,23 @@ function showControls({ cameras, look, recording, playback, guide, preset, estim
   }
 }
 
+async function showEvents() {
+  if (!status.watching) return;
+  const events = await (await ask("api/events")).json();
+  const key = JSON.stringify(events);
+  if ($("events").dataset.key === key) return;
+  $("events").dataset.key = key;
+  $("events").replaceChildren(
+    ...events.map(({ number, start, duration_s, has_picture }) => {
+      const [item, href] = [element("li", `${start.slice(5, 19).replace("T", " ")}, ${duration(+duration_s)}`), `api/events/${number}.jpg`];
+      const link = Object.assign(element("a"), { href, target: "_blank" });
+      link.append(Object.assign(element("img"), { src: href, alt: "The event's best moment", loading: "lazy" }));
+      if (has_picture) item.prepend(link);
+      return item;
+    }),
+  );
+}
+
 async function showStatus() {
   status = await (await ask("api/status")).json();
   showHealth(status);
@@ -191,6 +210,7 @@ function frame(values) {
   $("zoom").ariaPressed = framing.zoom;
   $("wiping").hidden = framing.view !== "wipe";
   $("legend").hidden = framing.view !== "confidence";
+  $("change-legend").hidden = framing.view !== "change";
 }
 
 const gains = () => [+$("red").value, 1, +$("blue").value];
@@ -250,3 +270,4 @@ frame({});
 forever(showStatus, 500, showOffline);
 forever(showPicture, 0);
 forever(showMeters, 400);
+forever(showEvents, 1000);

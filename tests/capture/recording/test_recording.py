@@ -60,7 +60,14 @@ def whole(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("options", "files"), [({}, 1), ({"compress": True}, 1), ({"part_s": 0.2}, 3), ({"part_bytes": 26_000}, 2)]
+    ("options", "files"),
+    [
+        ({}, 1),
+        ({"compress": "zstd"}, 1),
+        ({"compress": "lossless"}, 1),
+        ({"part_s": 0.2}, 3),
+        ({"part_bytes": 26_000}, 2),
+    ],
 )
 def test_everything_comes_back(tmp_path, options, files):
     path = record(tmp_path / "a.mcap", **options)
@@ -78,8 +85,8 @@ def test_the_committed_recording_of_version_1_opens():
 
 
 def test_a_newer_version_is_refused(whole, tmp_path):
-    (tmp_path / "a.mcap").write_bytes(whole[0].replace(b"version\x01\0\0\x001", b"version\x01\0\0\x002"))
-    with pytest.raises(SourceError, match="version 2"):
+    (tmp_path / "a.mcap").write_bytes(whole[0].replace(b"version\x01\0\0\x001", b"version\x01\0\0\x003"))
+    with pytest.raises(SourceError, match="version 3"):
         open_recording(tmp_path / "a.mcap")
 
 

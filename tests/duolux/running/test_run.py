@@ -18,6 +18,7 @@ from capture.recording.container import ContainerWriter
 from capture.recording.reader import open_recording
 from duolux.calibrating.restorer import CalibratedRestorer
 from duolux.recordings import recorder as recording
+from duolux.recordings.budget import RESERVE_BYTES
 from duolux.rigs.rigfile import RecordConfig, load_rig
 from duolux.running.job import Job
 from duolux.running.loop import Loop
@@ -99,7 +100,7 @@ def test_a_write_that_fails_leaves_a_valid_recording(tmp_path):
 
 
 def test_low_space_is_warned_of_and_pre_roll_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=recording.RESERVE_BYTES + 10**6))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=RESERVE_BYTES + 10**6))
     recorder = recording.Recorder(RecordConfig(pre_roll_s=0.5), tmp_path, {}, None, pre_roll=True)
     for index in range(40):
         if index == 30:

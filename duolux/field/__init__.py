@@ -1,0 +1,1 @@
+"""A rig that nobody attends: its events, its hours, and its messages."""
