@@ -12,7 +12,8 @@ from duolux.field.detector import Detector, compile_detection
 from duolux.field.episodes import Episodes
 
 MINUTES, _VISIT_EVERY = 10, 120
-_PLAIN = 8  # deviations in one frame
+_PLAIN = 12  # deviations in one frame
+_SETTLED = 20 * FPS  # frames
 _LAG = 2 * FPS  # frames after a visit, in which a sighting still belongs to it
 
 
@@ -31,11 +32,15 @@ def watched(night: Night, frames: int) -> tuple[list[bool], list[int]]:
     return [visit in seen for visit in night.visits], false
 
 
-def night_row(white: float, troubles: tuple[str, ...]) -> list[object]:
-    found, false = watched(night := Night(white, troubles, visit_every=_VISIT_EVERY), MINUTES * 60 * FPS)
-    plain = [own for own, visit in zip(found, night.visits, strict=True) if visit.deviations >= _PLAIN]
+def night_row(white: float, at_once: bool) -> list[object]:
+    parts = [tuple(TROUBLES)] if at_once else [(name,) for name in TROUBLES]
+    nights = [Night(white, own, seed=seed, visit_every=_VISIT_EVERY) for seed, own in enumerate(parts)]
+    results = [watched(night, MINUTES * 60 * FPS // len(nights)) for night in nights]
+    visits, found = [visit for night in nights for visit in night.visits], [own for each, _ in results for own in each]
+    plain = [own for own, visit in zip(found, visits, strict=True) if visit.deviations >= _PLAIN]
+    false = [index for _, each in results for index in each]
     shares = f"{sum(found)} of {len(found)}", f"{sum(plain)} of {len(plain)}"
-    return [white, "All" if troubles else "None", *shares, len(false)]
+    return [white, "At once" if at_once else "In turn", *shares, len(false), sum(own > _SETTLED for own in false)]
 
 
 def cost_row(name: str) -> list[object]:
@@ -54,5 +59,5 @@ def cost_row(name: str) -> list[object]:
 def main() -> None:
     compile_detection()
     table(["1440x1080", "ms a pair", "Of one core at 30 fps"], map(cost_row, ("Mono12", "Mono12p")))
-    rows = (night_row(white, troubles) for white in (2, 8, 50) for troubles in ((), tuple(TROUBLES)))
-    table(["Electrons", "Troubles", "Visits found", "Of the plain ones", f"False events in {MINUTES} minutes"], rows)
+    head = ["Electrons", "Troubles", "Visits found", "Of the plain ones", "False events", "After the first 20 s"]
+    table(head, (night_row(white, at_once) for at_once in (False, True) for white in (2, 8, 50)))

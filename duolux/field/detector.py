@@ -26,9 +26,11 @@ _MEMORY = 64  # frames in the background
 _SLOT = 16  # frames between renewals of the thresholds, and before the first is known
 _UNEVEN = 0.12  # of a small change of light: how far it may differ from cell to cell. Of a flash, all may
 _FAINT = 0.015  # of a cell's light: what any scene changes by itself
-_BROAD = 25.0  # times the variance of those two and of shake, where cells are pooled widely: they do not average out
+_BROAD = 25.0  # times the variance of those two and of shake, in sums over time or many cells: they do not average out
 _PACE = 0.3  # of a change of light, that the background follows in a frame
 _FLASH = 4  # frames. A change of light that lasts longer is followed at once
+_STEADY = 2e4  # the weight of the belief that the rig does not shake
+_MOST_SHAKE = 0.1  # of the squared contrast
 _SAMPLES = 2000
 
 
@@ -66,14 +68,15 @@ class Detector:
             self._survey()
         residual = cv2.subtract(cells, self._background)
         gain, offset, drift = self._light_change(residual)
-        self._lit = self._lit + 1 if np.abs(gain[::_BLOCK, ::_BLOCK]).mean() > _UNEVEN else 0
-        rates = np.array([1 / min(self._count + 1, _MEMORY), 1 if self._lit > _FLASH else _UNEVEN], np.float32)
+        self._lit = self._lit + 1 if abs(cv2.mean(residual)[0]) > _UNEVEN * self._usual_light else 0
+        rates = np.array([1 / min(self._count + 1, _MEMORY), 1e6 if self._lit > _FLASH else _UNEVEN], np.float32)
         known = self._light, self._contrast, self._watched, gain, offset, drift, self._variances(residual, gain, offset)
         scores, broad = np.empty((2, *cells.shape), np.float32)
         _score(residual, *known, rates, self._background, self._recent, scores, broad)
-        bits = self._scales[0].test(scores)
+        bits = self._scales[0].test(scores, broad)
         for scale in self._scales[1:]:  # scores are limited, so that a small strong thing does not seem large
-            bits |= scale.test(broad := _halved(broad))
+            broad = _halved(broad)
+            bits |= scale.test(broad, broad)
         if self._count % _SLOT == 0:
             self._renew()
         return self._sighting(bits) if self._count > _SLOT else None
@@ -104,21 +107,25 @@ class Detector:
         darkest = float(np.quantile(background.ravel()[::step], 0.005))
         light = cv2.max(background - np.float32(darkest), 0)
         self._light = light + np.float32(0.2 * cv2.mean(light)[0] + 1)  # black lies somewhat lower
+        self._usual_light = cv2.mean(self._light)[0]
         self._light_blocks = _blocks(self._light, self._light)
         self._contrast = cv2.morphologyEx(background, cv2.MORPH_GRADIENT, None)
         watched = np.flatnonzero(self._watched)
         self._samples = watched[:: len(watched) // _SAMPLES | 1] if len(watched) else np.arange(1)
-        runs = self._contrast.ravel()[: background.size // 256 * 256].reshape(256, -1)
+        calm = self._contrast * self._watched * (self._scales[0].thresholds < 2)
+        runs = calm.ravel()[: background.size // 256 * 256].reshape(256, -1)
         self._edges = runs.argmax(axis=1) + np.arange(256) * runs.shape[1] if runs.size else self._samples
 
     def _light_change(self, residual: np.ndarray) -> list[np.ndarray]:
         """Gain, offset, and the share of its light by which the background may be off from following them.
 
-        Medians of blocks keep a thing from being taken for light.
+        A thing that covers a few blocks is not taken for light.
         """
         sums, products = _blocks(residual, self._light)
-        gain = _smoothed(products / self._light_blocks[1])
-        offset = _smoothed((sums - gain * self._light_blocks[0]) / _BLOCK**2)
+        lights, energies = self._light_blocks
+        common = _intercept(lights.ravel(), sums.ravel()) / _BLOCK**2
+        gain = _smoothed((products - common * lights) / energies)
+        offset = _smoothed((sums - gain * lights) / _BLOCK**2)
         self._followed = self._followed * np.float32(1 - 1 / _MEMORY) + gain.clip(-_UNEVEN, _UNEVEN) * np.float32(_PACE)
         drift = cv2.dilate(np.abs(self._followed), None).clip(max=0.5) * np.float32(_UNEVEN) + np.float32(_FAINT)
         return [cv2.resize(own, residual.shape[::-1]) for own in (gain, offset, drift)]
@@ -146,17 +153,19 @@ class Detector:
             line = line + (np.array([level - slope * middle, slope]) - line) * share
         self._noise = line
         (light, errors), contrast = at(self._edges), np.square(self._contrast.take(self._edges))
-        noise = line[0] + line[1] * light
+        noise = line[0] + line[1] * light + np.square(gain.take(self._edges) * light * _UNEVEN)
         weights = contrast / (noise + 0.01 * contrast) ** 2
-        shake = weights @ (np.minimum(errors, WINSOR * noise + contrast / 4) - noise) / (weights @ contrast + 1e-12)
-        self._shake = max(2 * float(shake), (1 - 2 / _MEMORY) * self._shake)  # it has blurred the background
+        shake = weights @ (np.minimum(errors, WINSOR * noise + contrast / 4) - noise) / (weights @ contrast + _STEADY)
+        self._shake = max(
+            min(float(shake), _MOST_SHAKE), (1 - 2 / _MEMORY) * self._shake
+        )  # it has blurred the background
         return np.array([*line, self._shake], np.float32)
 
     def _renew(self) -> None:
         for scale in self._scales:
-            scale.renew(at_once=self._count == _SLOT)
+            scale.renew()
         # What has come to stay, or has left for good, becomes the background.
-        noise = self._noise[0] + self._noise[1] * self._light.mean()
+        noise = self._noise[0] + self._noise[1] * self._usual_light
         stays = np.square(self._recent - self._settled) * 8 + noise < self._recent * self._settled
         self._background += self._recent * stays
         self._recent *= ~stays
@@ -189,9 +198,23 @@ def compile_detection() -> None:
             detector.see(Frame(np.zeros((64, 64), dtype), f"Mono{8 * dtype().itemsize}", 64, 64))
 
 
+def _intercept(x: np.ndarray, y: np.ndarray) -> float:
+    """Of a robust line, as far as that explains `y`. An even change of light so shows where black lies."""
+    kept = np.ones_like(x)
+    for _ in range(2):
+        across, up = x - (middle := kept @ x / kept.sum()), y - (level := kept @ y / kept.sum())
+        slope = (kept * across) @ up / ((kept * across) @ across + 1e-6)
+        errors = np.square(up - slope * across)
+        explained = 1 - kept @ errors / (kept @ np.square(y) + 1e-6)
+        kept = (errors <= 4 * errors.mean()).astype(np.float32)
+    return float((level - slope * middle) * explained**2)
+
+
 def _smoothed(blocks: np.ndarray) -> np.ndarray:
-    """The blur damps the ripples that a median turns over, and that would grow in the background."""
-    return cv2.GaussianBlur(cv2.medianBlur(blocks, 5), (3, 3), 0, borderType=cv2.BORDER_REPLICATE)
+    """A Gaussian blur without outliers. A median would turn ripples over, and make them grow in the background."""
+    usual = cv2.medianBlur(blocks, 5)
+    limit = 3 * cv2.medianBlur(cv2.absdiff(blocks, usual), 5)
+    return cv2.GaussianBlur(blocks.clip(usual - limit, usual + limit), (5, 5), 1, borderType=cv2.BORDER_REPLICATE)
 
 
 @cached
@@ -273,7 +296,8 @@ def _score(
         for x in range(len(row)):
             lighting, noise = gains[x] * lights[x] + offsets[x], dark + photons * lights[x]
             change = abs(gains[x] * lights[x]) + abs(offsets[x])
-            uneven = change * (f32(_UNEVEN) + change / lights[x])
+            share = change / lights[x]
+            uneven = change * min(f32(_UNEVEN) + share, f32(1))
             doubt = shake * edges[x] * edges[x] + (faint[x] * lights[x]) ** 2 + uneven * uneven
             error, per_sigma = errors[x] - lighting, f32(1) / np.sqrt(noise + doubt)
             row[x] = score = error * per_sigma * counts[x]
@@ -284,7 +308,7 @@ def _score(
             pace = rate + f32(_PACE) * lighting * lighting / (
                 lighting * lighting + noise / f32(4)
             )  # noise must not grow
-            pace *= most_gain / max(change / lights[x], most_gain)
+            pace *= most_gain / max(share, most_gain)
             ground[x] += step * rate + lighting * pace
             lately[x] += (error * trust - lately[x]) * f32(1 - DECAY)
         for x in range(len(row)):  # a sensor's rows have noise of their own

@@ -14,6 +14,7 @@ _DEVIATIONS = (
     6.6,
 )  # of each test in 10⁵ cells: noise reaches the first in one frame of a thousand, the second never
 _RISE, _FALL, _MARGIN = 1.12, 0.998, 1.4  # of a threshold at each renewal; and how far it keeps above the scores
+_YOUNG = 8  # renewals
 
 
 class Scale:
@@ -22,22 +23,28 @@ class Scale:
         self._deviations = np.sqrt(np.square(_DEVIATIONS) + 2 * np.log(max(cells, 3e3) / 1e5)).astype(np.float32)
         self.hits, self.thresholds = np.zeros(shape, np.uint8), np.ones(shape, np.float32)
         self._sums, self._peaks = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self._age = 0  # renewals
         self._variances = np.ones(2)  # of each test: above 1 where a camera has smoothed or compressed its noise
 
-    def test(self, scores: np.ndarray) -> int:
-        """Sets `hits`, for each 2x2 of the `scores`. Returns the bits that any has."""
+    def test(self, scores: np.ndarray, cautious: np.ndarray) -> int:
+        """Sets `hits`, for each 2x2 of the `scores`. The `cautious` ones are summed. Returns the bits that any has."""
         known = self._variances.clip(1).astype(np.float32)
-        bits, *variances = _test(scores, known, self._deviations, self.thresholds, self._sums, self._peaks, self.hits)
+        bits, *variances = _test(
+            scores, cautious, known, self._deviations, self.thresholds, self._sums, self._peaks, self.hits
+        )
         self._variances += (np.multiply(variances, known) / WINSORIZED - self._variances) * 0.2
         return bits
 
-    def renew(self, *, at_once: bool) -> None:
-        """A threshold moves towards the peak of the scores nearby since the last renewal."""
-        wanted = cv2.dilate(self._peaks, np.ones((5, 5), np.uint8)) * np.float32(_MARGIN)
-        if at_once:  # what already moves by itself has not yet shown how far
-            wanted *= (wanted / _MARGIN).clip(1, 2)
-        else:
-            wanted = cv2.min(cv2.max(wanted, self.thresholds * np.float32(_FALL)), self.thresholds * np.float32(_RISE))
+    def renew(self) -> None:
+        """A threshold moves towards the peak of the scores nearby since the last renewal.
+
+        What moves at the very start is taken to move always, unless its place soon falls calm.
+        """
+        peaks, self._age = cv2.dilate(self._peaks, np.ones((5, 5), np.uint8)) * np.float32(_MARGIN), self._age + 1
+        wanted = peaks * peaks.clip(1, _MARGIN * (1 + (self._age == 1)))  # gusts vary more than noise does
+        if self._age > 1:
+            least = self.thresholds * np.float32(_FALL)
+            wanted = wanted.clip(least * (wanted > 1) if self._age <= _YOUNG else least, self.thresholds * _RISE)
         self.thresholds, self._peaks[:] = np.maximum(wanted, 1), 0
 
 
@@ -45,6 +52,7 @@ class Scale:
 @njit(nogil=True, fastmath=True, error_model="numpy")
 def _test(
     scores: np.ndarray,
+    cautious: np.ndarray,
     variances: np.ndarray,
     deviations: np.ndarray,
     thresholds: np.ndarray,
@@ -57,10 +65,11 @@ def _test(
     per_sudden, per_lasting = f32(1) / deviations[0], f32(1) / deviations[1]
     for y in range(len(scores) - 1):
         above, below, past, limits, most, row = scores[y], scores[y + 1], sums[y], thresholds[y], peaks[y], hits[y]
-        own_squares = own_summed = f32(0)
+        upper, lower, own_squares, own_summed = cautious[y], cautious[y + 1], f32(0), f32(0)
         for x in range(len(above) - 1):
             score = (above[x] + above[x + 1] + below[x] + below[x + 1]) * first
-            past[x] = total = past[x] * f32(DECAY) + min(max(score, f32(-5)), f32(5)) * f32((1 - DECAY**2) ** 0.5)
+            added = (upper[x] + upper[x + 1] + lower[x] + lower[x + 1]) * first
+            past[x] = total = past[x] * f32(DECAY) + min(max(added, f32(-5)), f32(5)) * f32((1 - DECAY**2) ** 0.5)
             sudden, lasting = abs(score) * per_sudden, abs(total) * second * per_lasting
             most[x] = max(most[x], max(sudden, lasting))
             row[x] = hit = np.int32(np.int32(sudden > limits[x]) * SUDDEN + np.int32(lasting > limits[x]) * LASTING)
