@@ -13,21 +13,15 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numba import njit
 
-from capture.cache import cached
 from capture.frames import Frame
 from capture.pixels import unpack
-from duolux.field.scales import DECAY, LASTING, SUDDEN, WINSOR, WINSORIZED, Scale
+from duolux.field.cells import BLOCK, CELL, PACE, UNEVEN, block_sums, halved, score_cells, sum_cells
+from duolux.field.scales import LASTING, SUDDEN, WINSOR, WINSORIZED, Scale
 
-CELL = 4  # pixels
-_BLOCK = 8  # cells that share a gain and an offset
 _MEMORY = 64  # frames in the background
 _SLOT = 16  # frames between renewals of the thresholds, and before the first is known
-_UNEVEN = 0.12  # of a small change of light: how far it may differ from cell to cell. Of a flash, all may
 _FAINT = 0.015  # of a cell's light: what any scene changes by itself
-_BROAD = 25.0  # times the variance of those two and of shake, in sums over time or many cells: they do not average out
-_PACE = 0.3  # of a change of light, that the background follows in a frame
 _FLASH = 4  # frames. A change of light that lasts longer is followed at once
 _STEADY = 2e4  # the weight of the belief that the rig does not shake
 _MOST_SHAKE = 0.1  # of the squared contrast
@@ -56,10 +50,10 @@ class Detector:
 
     def see(self, frame: Frame) -> Sighting | None:
         counts = unpack(frame)
-        if min(frame.size) < CELL * _BLOCK:
+        if min(frame.size) < CELL * BLOCK:
             return None
         cells = np.empty((frame.height // CELL, frame.width // CELL), np.float32)
-        _sum_cells(np.require(counts if counts.ndim == 2 else counts[..., 1], requirements=["C", "W"]), cells)
+        sum_cells(np.require(counts if counts.ndim == 2 else counts[..., 1], requirements=["C", "W"]), cells)
         if frame.size != self._size:
             self._begin(frame, cells)
             return None
@@ -67,15 +61,22 @@ class Detector:
         if self._count <= _SLOT or self._count % _SLOT == 0:
             self._survey()
         residual = cv2.subtract(cells, self._background)
-        gain, offset, drift = self._light_change(residual)
-        self._lit = self._lit + 1 if abs(cv2.mean(residual)[0]) > _UNEVEN * self._usual_light else 0
-        rates = np.array([1 / min(self._count + 1, _MEMORY), 1e6 if self._lit > _FLASH else _UNEVEN], np.float32)
-        known = self._light, self._contrast, self._watched, gain, offset, drift, self._variances(residual, gain, offset)
+        gain, offset = self._light_change(residual)
+        rates = np.array([1 / min(self._count + 1, _MEMORY), 1e6 if self._lit > _FLASH else UNEVEN], np.float32)
+        known = (
+            self._light,
+            self._contrast,
+            self._watched,
+            gain,
+            offset,
+            self._faint,
+            self._variances(residual, gain, offset),
+        )
         scores, broad = np.empty((2, *cells.shape), np.float32)
-        _score(residual, *known, rates, self._background, self._recent, scores, broad)
+        score_cells(residual, *known, rates, self._background, self._recent, scores, broad)
         bits = self._scales[0].test(scores, broad)
         for scale in self._scales[1:]:  # scores are limited, so that a small strong thing does not seem large
-            broad = _halved(broad)
+            broad = halved(broad)
             bits |= scale.test(broad, broad)
         if self._count % _SLOT == 0:
             self._renew()
@@ -95,7 +96,7 @@ class Detector:
         self._background, self._count, self._quiet = cells, 0, _SLOT
         self._recent, self._settled, self._watched = np.zeros_like(cells), np.zeros_like(cells), np.ones_like(cells)
         self._changed, self._noise = np.zeros(cells.shape, np.uint8), np.zeros(2)
-        self._followed = np.zeros(np.floor_divide(cells.shape, _BLOCK), np.float32)  # gains of late
+        self._followed = np.zeros(np.floor_divide(cells.shape, BLOCK), np.float32)  # gains of late
         self._scales = [Scale((len(cells) >> level, cells.shape[1] >> level), cells.size) for level in range(3)]
         if self._ignore is not None:
             self._watched[cv2.resize(np.float32(self._ignore), cells.shape[::-1], interpolation=cv2.INTER_AREA) > 0] = 0
@@ -107,8 +108,7 @@ class Detector:
         darkest = float(np.quantile(background.ravel()[::step], 0.005))
         light = cv2.max(background - np.float32(darkest), 0)
         self._light = light + np.float32(0.2 * cv2.mean(light)[0] + 1)  # black lies somewhat lower
-        self._usual_light = cv2.mean(self._light)[0]
-        self._light_blocks = _blocks(self._light, self._light)
+        self._light_blocks = block_sums(self._light, self._light)
         self._contrast = cv2.morphologyEx(background, cv2.MORPH_GRADIENT, None)
         watched = np.flatnonzero(self._watched)
         self._samples = watched[:: len(watched) // _SAMPLES | 1] if len(watched) else np.arange(1)
@@ -117,18 +117,19 @@ class Detector:
         self._edges = runs.argmax(axis=1) + np.arange(256) * runs.shape[1] if runs.size else self._samples
 
     def _light_change(self, residual: np.ndarray) -> list[np.ndarray]:
-        """Gain, offset, and the share of its light by which the background may be off from following them.
-
-        A thing that covers a few blocks is not taken for light.
-        """
-        sums, products = _blocks(residual, self._light)
+        """Each cell's gain and offset. A thing that covers a few blocks is not taken for light."""
+        sums, products = block_sums(residual, self._light)
         lights, energies = self._light_blocks
-        common = _intercept(lights.ravel(), sums.ravel()) / _BLOCK**2
+        share = abs(float(sums.sum() / lights.sum()))
+        self._lit = self._lit + 1 if share > UNEVEN else 0
+        common = _intercept(lights.ravel(), sums.ravel()) / BLOCK**2 if share > _FAINT / 4 else 0
         gain = _smoothed((products - common * lights) / energies)
-        offset = _smoothed((sums - gain * lights) / _BLOCK**2)
-        self._followed = self._followed * np.float32(1 - 1 / _MEMORY) + gain.clip(-_UNEVEN, _UNEVEN) * np.float32(_PACE)
-        drift = cv2.dilate(np.abs(self._followed), None).clip(max=0.5) * np.float32(_UNEVEN) + np.float32(_FAINT)
-        return [cv2.resize(own, residual.shape[::-1]) for own in (gain, offset, drift)]
+        offset = _smoothed((sums - gain * lights) / BLOCK**2)
+        self._followed = self._followed * np.float32(1 - 1 / _MEMORY) + gain.clip(-UNEVEN, UNEVEN) * np.float32(PACE)
+        if self._count % 4 == 1:  # the share of its light by which the background may be off from following those
+            drift = cv2.dilate(np.abs(self._followed), None).clip(max=0.5) * np.float32(UNEVEN)
+            self._faint = cv2.resize(drift + np.float32(_FAINT), residual.shape[::-1])
+        return [cv2.resize(own, residual.shape[::-1]) for own in (gain, offset)]
 
     def _variances(self, residual: np.ndarray, gain: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """The variance in the dark, and its shares of the light and of the squared contrast."""
@@ -143,7 +144,9 @@ class Detector:
             line, share = np.array([usual, 0]), 1.0
         else:
             share = 0.25
-        for _ in range(3 if share == 1 else 1):  # a robust line through the squared errors
+        for _ in range(
+            3 if share == 1 else self._count % 4 == 0 or self._count < _SLOT
+        ):  # a robust line through the squared errors
             expected = line[0] + line[1] * light
             weights, limited = expected**-2.0, np.minimum(errors, WINSOR * expected) / WINSORIZED
             middle = weights @ light / weights.sum()
@@ -153,19 +156,18 @@ class Detector:
             line = line + (np.array([level - slope * middle, slope]) - line) * share
         self._noise = line
         (light, errors), contrast = at(self._edges), np.square(self._contrast.take(self._edges))
-        noise = line[0] + line[1] * light + np.square(gain.take(self._edges) * light * _UNEVEN)
+        noise = line[0] + line[1] * light + np.square(gain.take(self._edges) * light * UNEVEN)
         weights = contrast / (noise + 0.01 * contrast) ** 2
         shake = weights @ (np.minimum(errors, WINSOR * noise + contrast / 4) - noise) / (weights @ contrast + _STEADY)
-        self._shake = max(
-            min(float(shake), _MOST_SHAKE), (1 - 2 / _MEMORY) * self._shake
-        )  # it has blurred the background
+        lingering = (1 - 2 / _MEMORY) * self._shake  # as it has blurred the background
+        self._shake = max(min(float(shake), _MOST_SHAKE), lingering)
         return np.array([*line, self._shake], np.float32)
 
     def _renew(self) -> None:
         for scale in self._scales:
             scale.renew()
         # What has come to stay, or has left for good, becomes the background.
-        noise = self._noise[0] + self._noise[1] * self._usual_light
+        noise = self._noise[0] + self._noise[1] * cv2.mean(self._light)[0]
         stays = np.square(self._recent - self._settled) * 8 + noise < self._recent * self._settled
         self._background += self._recent * stays
         self._recent *= ~stays
@@ -215,102 +217,3 @@ def _smoothed(blocks: np.ndarray) -> np.ndarray:
     usual = cv2.medianBlur(blocks, 5)
     limit = 3 * cv2.medianBlur(cv2.absdiff(blocks, usual), 5)
     return cv2.GaussianBlur(blocks.clip(usual - limit, usual + limit), (5, 5), 1, borderType=cv2.BORDER_REPLICATE)
-
-
-@cached
-@njit(nogil=True, fastmath=True)
-def _blocks(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each block's sum, and its weighted sum."""
-    sums = np.zeros((2, len(cells) // _BLOCK, cells.shape[1] // _BLOCK), np.float32)
-    plain, weighted = np.empty(cells.shape[1], np.float32), np.empty(cells.shape[1], np.float32)
-    for row in range(sums.shape[1]):
-        plain[:] = weighted[:] = 0
-        for y in range(row * _BLOCK, (row + 1) * _BLOCK):
-            values, factors = cells[y], weights[y]
-            for x in range(len(plain)):
-                plain[x] += values[x]
-                weighted[x] += values[x] * factors[x]
-        for x in range(sums.shape[2] * _BLOCK):
-            sums[0, row, x // _BLOCK] += plain[x]
-            sums[1, row, x // _BLOCK] += weighted[x]
-    return sums
-
-
-@cached
-@njit(nogil=True, fastmath=True)
-def _halved(scores: np.ndarray) -> np.ndarray:
-    half, most = np.empty((len(scores) // 2, scores.shape[1] // 2), np.float32), np.float32(3)
-    pairs = np.empty(scores.shape[1], np.float32)
-    for y in range(len(half)):
-        above, below, row = scores[2 * y], scores[2 * y + 1], half[y]
-        for x in range(len(pairs)):
-            pairs[x] = min(max(above[x], -most), most) + min(max(below[x], -most), most)
-        for x in range(len(row)):
-            row[x] = (pairs[2 * x] + pairs[2 * x + 1]) * np.float32(0.5)
-    return half
-
-
-@cached
-@njit(nogil=True, fastmath=True)
-def _sum_cells(counts: np.ndarray, cells: np.ndarray) -> None:
-    sums, peaks = np.empty(counts.shape[1], np.int32), np.empty(counts.shape[1], counts.dtype)
-    for y in range(len(cells)):
-        a, b, c, d = counts[CELL * y], counts[CELL * y + 1], counts[CELL * y + 2], counts[CELL * y + 3]
-        for x in range(len(sums)):
-            sums[x], peaks[x] = np.int32(a[x] + b[x] + c[x] + d[x]), max(max(a[x], b[x]), max(c[x], d[x]))
-        row = cells[y]
-        for x in range(len(row)):
-            peak = max(max(peaks[CELL * x], peaks[CELL * x + 1]), max(peaks[CELL * x + 2], peaks[CELL * x + 3]))
-            row[x] = np.int32(sums[CELL * x] + sums[CELL * x + 1] + sums[CELL * x + 2] + sums[CELL * x + 3] - peak)
-
-
-@cached
-@njit(nogil=True, fastmath=True, error_model="numpy")
-def _score(
-    residual: np.ndarray,
-    light: np.ndarray,
-    contrast: np.ndarray,
-    watched: np.ndarray,
-    gain: np.ndarray,
-    offset: np.ndarray,
-    drift: np.ndarray,
-    variances: np.ndarray,
-    rates: np.ndarray,
-    background: np.ndarray,
-    recent: np.ndarray,
-    scores: np.ndarray,
-    broad: np.ndarray,
-) -> None:
-    """The background follows the error at the first of `rates`, and a gain of up to the second quickly."""
-    f32, (dark, photons, shake), (rate, most_gain) = np.float32, variances, rates
-    for y in range(len(scores)):
-        errors, lights, gains, offsets, edges, counts = (
-            residual[y],
-            light[y],
-            gain[y],
-            offset[y],
-            contrast[y],
-            watched[y],
-        )
-        ground, lately, row, widely, faint, total = background[y], recent[y], scores[y], broad[y], drift[y], f32(0)
-        for x in range(len(row)):
-            lighting, noise = gains[x] * lights[x] + offsets[x], dark + photons * lights[x]
-            change = abs(gains[x] * lights[x]) + abs(offsets[x])
-            share = change / lights[x]
-            uneven = change * min(f32(_UNEVEN) + share, f32(1))
-            doubt = shake * edges[x] * edges[x] + (faint[x] * lights[x]) ** 2 + uneven * uneven
-            error, per_sigma = errors[x] - lighting, f32(1) / np.sqrt(noise + doubt)
-            row[x] = score = error * per_sigma * counts[x]
-            widely[x] = np.sqrt((noise + doubt) / (noise + f32(_BROAD) * doubt))
-            total += min(max(score, f32(-3)), f32(3))
-            trust = f32(1) - (uneven * per_sigma) ** 2
-            step = min(max(error * per_sigma, f32(-3)), f32(3)) * trust / per_sigma
-            pace = rate + f32(_PACE) * lighting * lighting / (
-                lighting * lighting + noise / f32(4)
-            )  # noise must not grow
-            pace *= most_gain / max(share, most_gain)
-            ground[x] += step * rate + lighting * pace
-            lately[x] += (error * trust - lately[x]) * f32(1 - DECAY)
-        for x in range(len(row)):  # a sensor's rows have noise of their own
-            row[x] -= total / f32(len(row)) * counts[x]
-            widely[x] *= row[x]

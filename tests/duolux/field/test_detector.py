@@ -14,7 +14,7 @@ from capture.drivers.settings import CameraSettings
 from capture.drivers.simulated import SimulatedCamera
 from capture.frames import FramePair
 from capture.pixels import frame_from_array
-from duolux.field import detector as detecting
+from duolux.field.cells import sum_cells
 from duolux.field.detector import Detector, Sighting
 from duolux.field.episodes import Episodes
 
@@ -35,7 +35,7 @@ def sightings(detector, place, side, frames=3, more=400):
 @given(st.integers(4, 40), st.integers(4, 40), st.sampled_from([np.uint8, np.uint16]), st.integers(0, 99))
 def test_a_cell_is_the_sum_of_its_pixels_without_the_brightest(height, width, dtype, seed):
     counts = np.random.default_rng(seed).integers(np.iinfo(dtype).max + 1, size=(height, width), dtype=dtype)
-    detecting._sum_cells(counts, cells := np.empty((height // 4, width // 4), np.float32))
+    sum_cells(counts, cells := np.empty((height // 4, width // 4), np.float32))
     tiles = counts[: height // 4 * 4, : width // 4 * 4].reshape(height // 4, 4, -1, 4).astype(int)
     np.testing.assert_array_equal(cells, tiles.sum(axis=(1, 3)) - tiles.max(axis=(1, 3)))
 
