@@ -1,6 +1,7 @@
-# A night's capture: full depth, long exposures, and parts of ten minutes. See docs/field.md.
-#   duolux run low-light-field.yaml --record "recordings/night-{time}.mcap" --host 0.0.0.0
+# Three weeks outside: it films by night, keeps what moves, and stays within its disk. See docs/field.md.
+#   duolux run low-light-field.yaml --no-restore --log duolux.log --host 0.0.0.0
 version: 1
+name: pond-north
 mono:
   driver: genicam
   serial: "40123456"
@@ -22,7 +23,12 @@ restore:
   preset: live               # replay the recording with `best` later
   # memory_s: 4              # the longest that the past is kept; without it, 256 frames
 record:
-  folder: recordings         # for the console's recordings and snapshots
-  split_minutes: 10
-  pre_roll_s: 5
+  when: change
+  folder: recordings
+  post_roll_s: 5
+  compress: noise
+  keep_gb: 900               # beyond this, the oldest recordings go
+  # ignore: branches.png     # white where change does not count
+schedule: {from: sunset, to: sunrise, place: [52.1, 5.2]}   # your latitude and longitude
+# notify: {command: [./send.sh], every_minutes: 60}
 # calibration: rig-calibration.yaml   # worth having in the dark, where there is little to match

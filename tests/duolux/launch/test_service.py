@@ -70,7 +70,7 @@ def test_the_unit_records_before_it_has_compiled_and_keeps_its_address(root, sys
     for folder in (data, state, root / "var/cache" / unit["CacheDirectory"]):
         folder.mkdir(parents=True)
         os.chown(folder, NOBODY, NOBODY)
-    shutil.copy(SIMULATED, data / "rig.yaml")
+    (data / "rig.yaml").write_text(SIMULATED.read_text() + "name: night\nrecord: {when: always}\n")
     # It may read this Python wherever that is installed, and write nowhere but in its three folders.
     reading = [f"--{kind}-caps=+dac_read_search" for kind in ("inh", "ambient")]
     user = ["setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups", *reading]
