@@ -23,6 +23,7 @@ BENCHMARKS = {
     "recording": "write cost, kills, and replay's memory",
     "events": "visits that are found and false events in simulated nights, and the cost of watching",
     "compression": "the ratio, the cost and the error of each way to compress a recording",
+    "morning": "a still beside the whole replay, the cost of a time-lapse, saturation with no matrix, and disparity",
     "weeks": "three weeks on a fast clock and a small disk, with kills",
 }
 

@@ -1,11 +1,11 @@
 """What every source delivers: pairs of frames, and events that account for the frames it could not pair."""
 
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone
 from threading import Event as Flag
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -75,6 +75,8 @@ class FramePair:
     color: Frame
     index: int  # position in the source, from 0
     clock: WallClock | None = field(default=None, compare=False)  # where the source knows when it filmed
+    # After a jump: gives up to so many pairs that lead up to this one, in place of those that came before.
+    past: "Callable[[int], Iterable[FramePair]] | None" = field(default=None, compare=False, repr=False)
 
     @property
     def time_ns(self) -> int:
@@ -123,3 +125,11 @@ class Source(Protocol):
 
     def read(self, stop: Flag) -> Generator[FramePair | Event, None, None]:
         """Yield until the end or until `stop` is set. Leaving the generator releases every device and file."""
+
+
+@runtime_checkable
+class Skipping(Protocol):
+    """A source that need not decode what is not wanted."""
+
+    def skip_to(self, time_ns: int) -> None:
+        """Called between two pairs: the next is to be the first from that time on."""

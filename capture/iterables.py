@@ -2,8 +2,10 @@
 
 import math
 import numbers
+import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from queue import Empty, Full, Queue
 from threading import Event as Flag
@@ -15,7 +17,7 @@ import numpy as np
 from capture.errors import SourceError
 from capture.files.layout import Layout
 from capture.files.samples import to_counts
-from capture.frames import LABELS, Event, Frame, FramePair, Role
+from capture.frames import LABELS, Event, Frame, FramePair, Role, WallClock
 from capture.limits import refuse_oversize
 from capture.pairing import pair_streams
 from capture.pixels import frame_from_array
@@ -24,6 +26,7 @@ Shots = Iterable[tuple[Any, int]]
 _MOST_UNPAIRED = 100  # frames in a row, before that is warned of
 _OTHER_CLOCK_NS = 60 * 10**9  # between the two first frames
 _LEAST_STEP_NS = 100_000
+_STILL = 3  # frames of one time, before that is warned of
 _RELEASE_S = 5.0
 _ONE_CLOCK = "Give both cameras' times on one clock, such as time.perf_counter_ns()."
 
@@ -36,6 +39,8 @@ class Iterables:
     def __init__(self, mono: Shots, color: Shots, layout: Layout, *, live: bool) -> None:
         self.live, self._layout = live, layout
         self._first_ns: dict[Role, int] = {}
+        self._latest: dict[Role, tuple[Any, int]] = {}  # the time, and how often in a row it came
+        self._clock: WallClock | None = None
         self._news: list[Event] = []
         try:
             self._shots = iter(mono), iter(color)
@@ -79,11 +84,12 @@ class Iterables:
         unpaired, has_paired = 0, False
         for item in pair_streams(mono, color, patient=not self.live):
             yield from (self._news.pop() for _ in range(len(self._news)))
-            yield item
+            yield replace(item, clock=self._clock) if isinstance(item, FramePair) else item
             has_paired |= isinstance(item, FramePair)
             unpaired = unpaired + 1 if isinstance(item, Event) else 0
             if unpaired == _MOST_UNPAIRED:
                 yield Event("warning", f"{unpaired} frames in a row have found no partner. {_ONE_CLOCK}")
+        yield from self._news
         if not has_paired:
             empty = [label for role, label in LABELS.items() if role not in self._first_ns]
             raise SourceError(
@@ -111,6 +117,12 @@ class Iterables:
         step = time_ns - self._first_ns.setdefault(role, time_ns)
         if index == 0 and (apart := max(self._first_ns.values()) - min(self._first_ns.values())) > _OTHER_CLOCK_NS:
             raise SourceError(f"The first mono and colour frames are {apart / 1e9:.3g} s apart. {_ONE_CLOCK}")
+        if index == 0 and abs(time_ns - time.perf_counter_ns()) < _OTHER_CLOCK_NS:
+            self._clock = WallClock.now()
+        before, repeats = self._latest.get(role, (None, 0))
+        self._latest[role] = time_ns, repeats + 1 if time_ns == before or repeats >= _STILL else 1
+        if self._latest[role][1] == _STILL:
+            self._news.append(Event("warning", f"The times of the {LABELS[role]} frames stand still. {_ONE_CLOCK}"))
         if index == 1 and 0 < step < _LEAST_STEP_NS:
             text = f"The first two {LABELS[role]} frames are {step:.3g} ns apart. Give their times in nanoseconds."
             if step < 1:

@@ -12,6 +12,7 @@ from pipeline.limits import MOST_PIXELS, MOST_SIDE
 from pipeline.options import BAYER_ORDERS, Direction, Noise, Options, Settings, View
 
 _FEW = ("disparity", "view", "response", "mono_noise", "color_noise", "linear", "black_level", "white_balance")
+_FOR_RAW = ("black_level", "white_balance", "color_matrix", "tone")
 
 
 def checked_pair(mono: np.ndarray, color: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
@@ -80,6 +81,19 @@ def _is_window(view: Any) -> bool:
     return is_whole and len(view) == 4 and min(view) >= 0 and min(view[2:]) > 0
 
 
+def idle_options(options: Options, preset: str) -> dict[str, str]:
+    """A warning for each that cannot apply."""
+    causes: dict[str, str] = {}
+    if not options.is_raw:
+        causes |= dict.fromkeys(_FOR_RAW, "it is for linear frames, and these are encoded. If they are raw, say linear")
+    if preset != "paper":
+        causes |= dict.fromkeys(("candidates", "valid_matches", "sampling", "local_gain"), "it is for the preset paper")
+    if preset == "paper" or not options.temporal:
+        causes["memory_s"] = "no past frames are used"
+    given = [name for name in causes if not np.array_equal(getattr(options, name), getattr(Options, name))]
+    return {name: f"The option {name} has no effect: {causes[name]}." for name in given}
+
+
 def checked_options(given: dict[str, Any]) -> Options:
     known = [field.name for field in fields(Options)]
     for name in given.keys() - known:
@@ -100,6 +114,9 @@ def checked_options(given: dict[str, Any]) -> Options:
 
     def some(value: Any, count: int) -> bool:
         return numbers(value, count, 0) and (value is None or np.sum(value) > 0)
+
+    def within(value: Any, least: float, most: float) -> bool:
+        return isinstance(value, int | float | np.number) and least <= float(value) <= most
 
     disparity, alignment, balance, view = options.disparity, options.alignment, options.white_balance, options.view
     is_map = alignment is not None and np.ndim(alignment) == 3 and np.shape(alignment)[2] == 2
@@ -133,6 +150,10 @@ def checked_options(given: dict[str, Any]) -> Options:
         ),
         "color_matrix": (numbers(options.color_matrix, 9), "a 3x3 matrix"),
         "tone": (options.tone in ("auto", "srgb", "linear"), "auto, srgb or linear"),
+        "exposure_ev": (within(options.exposure_ev, -8, 8), "-8 to 8"),
+        "saturation": (within(options.saturation, 0, 4), "0 to 4"),
+        "sharpen": (within(options.sharpen, 0, 4), "0 to 4"),
+        "rotate": (within(options.rotate, -270, 360) and options.rotate % 90 == 0, "0, 90, 180 or 270"),
         "memory_s": (some(options.memory_s, 1), "a number of seconds above 0, or None"),
         "candidates": (1 <= options.candidates <= 256, "1 to 256"),
         "valid_matches": (1 <= options.valid_matches <= options.candidates, "1 to the number of candidates"),

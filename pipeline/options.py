@@ -48,6 +48,10 @@ class Keywords(TypedDict, total=False):
     white_balance: Literal["auto", "off"] | Triple
     color_matrix: ArrayLike | None
     tone: Literal["auto", "srgb", "linear"]
+    exposure_ev: float
+    saturation: float
+    sharpen: float
+    rotate: int
     temporal: bool
     memory_s: float | None
     candidates: int
@@ -81,6 +85,12 @@ class Options:
     color_matrix: np.ndarray | None = None  # 3x3, white-balanced camera RGB -> linear sRGB
     tone: Literal["auto", "srgb", "linear"] = "auto"  # automatic exposure and tone curve; sRGB encoding alone; neither
 
+    # The look
+    exposure_ev: float = 0.0
+    saturation: float = 1.0
+    sharpen: float = 0.0
+    rotate: int = 0  # degrees, clockwise
+
     # Streams
     temporal: bool = True  # use past frames against noise and flicker
     memory_s: float | None = None  # the longest that the past is kept, in seconds
@@ -102,6 +112,10 @@ class Options:
     def is_raw(self) -> bool:
         """Whether white balance, matrix and tone apply."""
         return any(self.linears)
+
+    @property
+    def lacks_matrix(self) -> bool:
+        return self.color_matrix is None and self.linears[1] and self.tone == "auto"
 
     @property
     def fixes_full_scale(self) -> bool:

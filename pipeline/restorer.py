@@ -10,10 +10,11 @@ from typing import Unpack
 import cv2
 import numpy as np
 
-from pipeline.checks import checked_options, checked_pair, checked_settings
+from pipeline.checks import checked_options, checked_pair, checked_settings, idle_options
 from pipeline.diagnosis import ADVICE, diagnose
 from pipeline.errors import RestoreError
 from pipeline.geometry.coverage import Window, color_places
+from pipeline.geometry.warp import Warp
 from pipeline.kernels.compiler import load_kernels
 from pipeline.options import Direction, Keywords, Options, Settings, Triple
 from pipeline.rig import ROUND, State
@@ -26,6 +27,7 @@ UNMATCHED = (
     "The two cameras cannot be matched, so the picture stays grey. "
     "Check that both lenses are open and lit, and that they face the same scene."
 )
+NO_MATRIX = "No colour matrix is known, so a typical sensor's is used. For true colours, calibrate with a chart."
 _RESTARTING = {"direction", "disparity", "alignment", "linear", "bayer", "bits"}
 _log = logging.getLogger("duolux.restorer")
 
@@ -58,6 +60,7 @@ class Restorer:
         if preset not in PRESETS:
             raise RestoreError(f"There is no preset {preset!r}. Choose {', '.join(PRESETS)}.")
         self.preset, self.options = preset, checked_options(dict(options))
+        self.idle = idle_options(self.options, preset)  # warnings, by the option that has no effect
         self._tuning = TUNINGS.get(preset, TUNINGS["live"])  # `paper` takes its estimates from `live`
         self.color_scale = 1.0  # 0.5 or 0.25 trades colour resolution for speed
         self.is_repeatable = preset != "live"  # it then waits for a search of the geometry that is late
@@ -81,6 +84,7 @@ class Restorer:
         with self._lock:
             before = {field.name: getattr(self.options, field.name) for field in fields(Options)}
             self.options = checked_options(before | dict(options))
+            self.idle = idle_options(self.options, self.preset)
             if options.keys() & _RESTARTING:
                 self.reset()
 
@@ -114,8 +118,7 @@ class Restorer:
     def look_ahead(self, loaders: Sequence[Callable[[], tuple[list[np.ndarray], Settings]]], count: int) -> None:
         """Lets the next `count` calls of `restore` use later frames. `loaders` give their pairs, and those after them.
 
-        Each returns two images and their settings. All are of one size and type. With a `count` of 0, before the first
-        frame, they serve backwards as the past that it lacks.
+        Each returns two images and their settings. All are of one size and type.
         """
 
         def load(loader: Callable[[], tuple[list[np.ndarray], Settings]]) -> Pair:
@@ -127,6 +130,19 @@ class Restorer:
         with self._lock:
             first, stream = self._begin(*loaders[0]())
             stream.look_ahead([partial(load, loader) for loader in loaders], count, self.options)
+
+    def recall(self, images: list[np.ndarray] | None, settings: Settings) -> None:
+        """Adds a pair to the past, far sooner than `restore` would. None forgets the past, but not the estimates."""
+        with self._lock:
+            pair, stream = self._begin(images, settings) if images else (None, self._stream)
+            if stream and self.preset in TUNINGS:
+                stream.recall(pair, self.options)
+
+    def matches(self) -> tuple[Warp, np.ndarray, np.ndarray, np.ndarray] | None:
+        """Of the latest frame, if it was matched: its warp, each cell's shift and visibility, and its confidence."""
+        if not (self._stream and (found := self._stream.found)) or self._stream.rig.state is not State.TRACKING:
+            return None
+        return found.warp, found.matches.shift.copy(), found.matches.visible.copy(), self._stream.confidence.copy()
 
     def restore(self, mono: np.ndarray, color: np.ndarray, **settings: Unpack[Settings]) -> np.ndarray:
         """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""
@@ -180,7 +196,8 @@ class Restorer:
         return as_mosaic(color, self._hidden_order) if self._hidden_order else color
 
     def _cropped(self, image: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(Window(*self._estimates.view).of(image, self._layout[0][0]))
+        part = Window(*self._estimates.view).of(image, self._layout[0][0])
+        return np.ascontiguousarray(np.rot90(part, -int(self.options.rotate) // 90))
 
     def _window(self, stream: Stream, size: tuple[int, int]) -> Window:
         if (view := self.options.view) == "shared":
@@ -190,8 +207,8 @@ class Restorer:
         left, top, width, height = (0, 0, size[1], size[0]) if isinstance(view, str) else map(int, view)
         return Window(left, top, min(width, size[1] - left), min(height, size[0] - top))
 
-    def _warn(self, text: str) -> None:
-        _log.warning(text)
+    def _warn(self, text: str, level: int = logging.WARNING) -> None:
+        _log.log(level, text)
 
     def _faults(self, stream: Stream) -> tuple[str, ...]:
         """After the first frame, a fault counts once it is found twice running. Blindness counts at once."""
@@ -207,9 +224,11 @@ class Restorer:
         matched = tracker.matched and stream.rig.state is not State.MONO_COVERED
         if self._estimates.matched and not matched and "mono_blind" not in faults:
             self._warn(UNMATCHED)
-        for fault in sorted({*faults} - self._told):
-            self._warn(" ".join(ADVICE[fault]))
-        self._told.update(faults)
+        news = {fault: " ".join(ADVICE[fault]) for fault in faults} | self.idle
+        news |= {"matrix": NO_MATRIX} if self.options.lacks_matrix else {}
+        for topic in sorted(news.keys() - self._told):
+            self._warn(news[topic], logging.INFO if topic == "matrix" else logging.WARNING)
+        self._told.update(news)
         photometry = scale.photometry
         response = photometry.response @ np.linalg.pinv(self.options.matrix)
         # Estimates can be given back as options, which refer to the dtype's full scale unless `bits` is given.

@@ -14,6 +14,7 @@ from pipeline.kernels.planes import Buffers, halved_size
 from pipeline.matching.disparity import Matches
 from pipeline.options import Options
 from pipeline.rendering.compose import Look, render
+from pipeline.rendering.look import saturation_matrix, sensor_matrix, sharpened
 from pipeline.rendering.pictures import fusion_pictures
 from pipeline.rendering.tone import Tone, choose_tone
 from pipeline.rig import Evidence, Rig, State
@@ -56,20 +57,28 @@ class Stream:
             lines = self._fuse(views, found, scribbles, options)
             rig.learn(Evidence(pair, frames, self.accumulator, views, found, scribbles))
         (height, width), look = halved_size(pair.mono.size, warp.level), self._look(views, options)
-        lines, self.confidence = lines[:6], lines[6, :height, :width]
-        rgb = render(views.mono(0), lines, warp.level, look, pair.mono.size, options.result_top(pair.mono.top))
+        mono, lines, self.confidence = sharpened(views.mono(0), options.sharpen), lines[:6], lines[6, :height, :width]
+        rgb = render(mono, lines, warp.level, look, pair.mono.size, options.result_top(pair.mono.top))
         if options.on_stage:
             for name, picture in fusion_pictures(found, scribbles, lines, self.confidence, look):
                 options.on_stage(name, picture)
         return rgb
 
+    def recall(self, pair: Pair | None, options: Options) -> None:
+        """Adds a pair to the means, and does no more. None empties them, but keeps the estimates."""
+        if pair:
+            self._accumulate(pair, self._linearize(pair, options), options)
+        else:
+            self.accumulator, self._time_s = Accumulator(self._tuning), None
+        self._tone, self._renewed = None, np.inf
+
     def look_ahead(self, pairs: Sequence[Callable[[], Pair]], count: int, options: Options) -> None:
-        """Averages `pairs` backwards: for the first `count`, which are the next to be restored, or else as a past."""
+        """Averages `pairs` backwards, for the first `count`, which are the next to be restored."""
         other = Accumulator(self._tuning)
 
         def backwards() -> Iterator[Accumulator]:
             time_s, reach = None, count + max(self._most_frames(_USUAL_INTERVAL_S, options))
-            for index in reversed(range(not count, int(min(len(pairs), reach)))):
+            for index in reversed(range(int(min(len(pairs), reach)))):
                 frames = self._linearize(pair := pairs[index](), options)
                 other.add(frames, self.rig.tracker.overlap(), self._most_frames(_interval(pair, time_s), options))
                 time_s = pair.mono.time_s
@@ -77,8 +86,6 @@ class Stream:
                     yield other
 
         self.accumulator.foresee(backwards())
-        if not count:
-            self.accumulator = other
 
     def _linearize(self, pair: Pair, options: Options) -> Frames:
         return self.rig.cameras.linearize(pair, self.rig.halvings(), self.rig.tracker.overlap(), options)
@@ -130,8 +137,9 @@ class Stream:
         tone = self._wanted_tone = self._wanted_tone.dimmed(step if self._renewed else 1)
         if self._tone and not self.rig.is_new:
             tone = self._tone.dimmed(step).towards(tone)
-        self._tone = tone
-        return Look(views.scale, options.matrix, tone, encoded=not (options.is_raw and options.tone == "linear"))
+        self._tone, gain, is_linear = tone, 2.0**options.exposure_ev, options.is_raw and options.tone == "linear"
+        tone = tone.dimmed(1 / gain) if is_linear else tone._replace(exposure=tone.exposure * gain)
+        return Look(views.scale, saturation_matrix(options.saturation) @ sensor_matrix(options), tone, not is_linear)
 
 
 def _interval(pair: Pair, last_time_s: float | None) -> float:

@@ -21,6 +21,7 @@ ELECTRONS_PER_US = {"mono": 0.012, "color": 0.012 / 3}  # on a white surface; fo
 FULL_WELL, READ_NOISE, ROW_NOISE, HOT_PIXEL = 4000, 3.0, 0.4, 400  # electrons
 TOP, BLACK = 4095, 168  # counts
 SENSITIVITY = (0.62, 1.0, 0.55)  # of the red, green and blue pixels, under the scene's lamp
+PURE = ((1, 0, 0), (0, 1, 0), (0, 0, 1))  # its matrix: unlike a real sensor's, its colours do not overlap
 _HOT_SHARE = 2e-4
 _MISMATCH = 0.3  # the most by which the log of the mono sensor's light departs from that of R + G + B
 
@@ -101,6 +102,7 @@ class SimulatedCamera(Camera):
             device_time_ns=start_ns,
             exposure_us=exposure_us,
             gain_db=gain_db,
+            color_matrix=PURE if self._role == "color" else None,
         )
 
     def film(self, seconds: float, exposure_us: float, gain_db: float) -> np.ndarray:

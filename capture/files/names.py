@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
-from capture.files.notation import DATES, date_seconds, joined, likely_unit, named_unit, usual_step
+from capture.files.notation import DATES, joined, likely_unit, named_unit, take_seconds, usual_step
 
 _DIGITS = re.compile(r"([0-9]+)")
 _SPLIT = re.compile(r"(?<![\d.])(\d{9,10})([-_.,])(\d{1,9})(?![\d.])")  # seconds since 1970, and their parts
@@ -58,7 +58,7 @@ def _matches(pattern: re.Pattern, paths: Sequence[Path]) -> Iterator[dict[Path, 
 def _readings(paths: Sequence[Path], bare: bool) -> Iterator[dict[Path, Decimal]]:
     for pattern in DATES:
         for found in _matches(pattern, paths):
-            times = {path: time for path, match in found.items() if (time := date_seconds(match)) is not None}
+            times = take_seconds(found)
             yield from _whole_and_parts(times, [found[path]["fraction"] or "" for path in times])
             if len(times) == len(found):
                 return  # a date that does not tell the frames apart is the take's, and a counter follows it

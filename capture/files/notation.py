@@ -1,15 +1,18 @@
 """Times as people and programs write them, in names and in lists."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from itertools import pairwise
 from statistics import median
+from typing import TypeVar
+
+Key = TypeVar("Key")
 
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[-_:.h]|(?<=\d\d))(?P<minute>\d\d)[-_:.m]?(?P<second>\d\d)s?(?:[-_:.,]?(?P<fraction>\d{1,12}))?"
-    r"(?: ?(?P<half>[AP]M))?(?:Z| ?(?P<zone>[-+]\d\d:\d\d|\+\d{4}))?"
+    r"(?: ?(?P<half>[AP]M))?(?: ?(?P<zone>Z|[-+]\d\d:\d\d|\+\d{4})(?![a-z]))?"
 )
 _BETWEEN = r"(?:[-_T. ]| at |__|, )?"
 DATES = [
@@ -28,25 +31,41 @@ _UNIT_WORDS = {
     "s": r"s|secs?|seconds?",
 }
 _EPOCH_S = 10**9, 4 * 10**9  # the years 2001 to 2096
+_DAY_S = 86_400
 _VIDEO_MS = 4, 250  # between frames
 
 
-def date_seconds(found: re.Match) -> Decimal | None:
-    """Since 1970, or for a time of day since midnight."""
+def date_seconds(found: re.Match, *, month_first: bool = False) -> Decimal | None:
+    """Since 1970, or for a time of day since midnight. A date with no zone is in this computer's."""
     parts = {"year": 1970, "month": 1, "day": 1} | found.groupdict()
     year, month, day, hour, minute, second = (
         int(parts[name]) for name in ("year", "month", "day", "hour", "minute", "second")
     )
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].upper() == "PM")
-    if month > 12:  # the American order. Where both fit, only a take that runs past midnight could tell them apart
+    if month > 12 or (month_first and found.re is DATES[1] and day <= 12):  # the American order
         month, day = day, month
     try:
-        whole = round(datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp())
+        zone = datetime.strptime(found["zone"].upper(), "%z").tzinfo if found["zone"] else None
+        whole = datetime(year, month, day, hour, minute, second, tzinfo=zone or (UTC if year == 1970 else None))
+        return round(whole.timestamp()) + Decimal(f"0.{found['fraction'] or 0}")
     except ValueError:
         return None
-    zone = (found["zone"] or "+0000").replace(":", "")
-    return whole - int(zone[0] + "60") * (60 * int(zone[1:3]) + int(zone[3:])) + Decimal(f"0.{found['fraction'] or 0}")
+
+
+def take_seconds(matches: Mapping[Key, re.Match]) -> dict[Key, Decimal]:
+    """Of one take's frames. Where day and month, or the day of a time, are in doubt, the take is the shortest."""
+    readings = [
+        {key: time for key, found in matches.items() if (time := date_seconds(found, month_first=own)) is not None}
+        for own in (False, True)
+    ]
+    times = min(readings, key=lambda own: max(own.values(), default=0) - min(own.values(), default=0))
+    if times and max(times.values()) < _DAY_S:
+        rising = sorted(times.values())
+        _, first = max((b - a, b) for a, b in pairwise([rising[-1] - _DAY_S, *rising]))
+        is_overnight = first - max([own for own in rising if own < first], default=first) > _DAY_S / 6
+        return {key: time + _DAY_S * (is_overnight and time < first) for key, time in times.items()}
+    return times
 
 
 def usual_step(values: Sequence[Decimal]) -> Decimal:

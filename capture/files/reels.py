@@ -10,7 +10,7 @@ from capture.errors import SourceError
 from capture.files import tiff
 from capture.files.layout import Layout
 from capture.files.summary import summary
-from capture.frames import LABELS, ROLES, Event, Frame, FramePair, Role
+from capture.frames import LABELS, ROLES, Event, Frame, FramePair, Role, WallClock
 from capture.pairing import pair_streams
 
 
@@ -18,6 +18,7 @@ class Reel(Protocol):
     path: Path
     count: int | None
     period_ns: float | None  # None where its frames have no times
+    clock: WallClock | None
     news: list[Event]
 
     def frames(self) -> Iterator[Frame]: ...
@@ -28,6 +29,7 @@ class Stack:
         self.path, self.news = path, list[Event]()
         self.count: int | None = count
         self.period_ns: float | None = None
+        self.clock: WallClock | None = None
 
     def frames(self) -> Iterator[Frame]:
         return tiff.read_frames(self.path, self.path)
@@ -55,7 +57,7 @@ class Reels:
                 yield from self._news()
             elif isinstance(item, Event) and item.kind == "unpaired" and item.role:
                 alone[item.role] += 1
-            yield item
+            yield replace(item, clock=self._reels["mono"].clock) if isinstance(item, FramePair) else item
         yield from self._news()
         if not pairs:
             raise SourceError(

@@ -1,5 +1,6 @@
 """Two images, or two folders of them, as a source."""
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +9,12 @@ from threading import Event as Flag
 import numpy as np
 
 from capture.errors import SourceError
+from capture.files.details import as_exported, exported_rows, tagged_clock
 from capture.files.dng import without_black
 from capture.files.folders import Paired, Still, list_images, pair_folders
 from capture.files.layout import Layout
 from capture.files.summary import summary
-from capture.frames import LABELS, ROLES, Event, FramePair
+from capture.frames import LABELS, ROLES, Event, Frame, FramePair
 
 _NAMED_IN_WARNING = 10
 
@@ -29,25 +31,35 @@ class Stills:
             raise SourceError(
                 f"No frames of {mono} and {color} were taken at the same time. Check the times in their lists or names."
             )
-        self.length = len(self.pairs)
+        self.length, self._due_ns = len(self.pairs), -math.inf
+        self._rows = [exported_rows(path) if path.is_dir() else {} for path in (mono, color)]
         paired = [{pair[side].path for pair in self.pairs} for side in (0, 1)]
         self.alone = {
             role: [path for path in listed[side] if path not in paired[side]] for side, role in enumerate(ROLES)
         }
 
+    def skip_to(self, time_ns: int) -> None:
+        self._due_ns = time_ns
+
     def read(self, stop: Flag) -> Generator[FramePair | Event, None, None]:
         for index, stills in enumerate(self.pairs):
             if stop.is_set():
                 return
-            mono, color = (
-                replace(self.layout.read(still.path, role), frame_id=index, time_ns=still.time_ns)
-                for role, still in zip(ROLES, stills, strict=True)
-            )
-            if not (self.layout.blacks or (mono.black_level and color.black_level)):  # they count only as a pair
+            if stills[0].time_ns < self._due_ns:
+                continue
+            mono, color = (replace(self._read(side, own), frame_id=index) for side, own in enumerate(stills))
+            is_paired = self.layout.blacks or (mono.black_level and color.black_level)  # they count only as a pair
+            if not (is_paired or any(self._rows)):
                 mono, color = without_black(mono), without_black(color)
             if index == 0:
                 yield from self._news(FramePair(mono, color, 0))
-            yield FramePair(mono, color, index)
+            yield FramePair(mono, color, index, tagged_clock(*stills[0]))
+
+    def _read(self, side: int, still: Still) -> Frame:
+        if row := self._rows[side].get(still.path.name):
+            frame = as_exported(Layout().read(still.path, ROLES[side]), row, still.path)
+            return replace(self.layout.apply(frame, ROLES[side], still.path), time_ns=still.time_ns)
+        return replace(self.layout.read(still.path, ROLES[side]), time_ns=still.time_ns)
 
     def _news(self, first: FramePair) -> Generator[Event, None, None]:
         steps = np.diff([mono.time_ns for mono, _ in self.pairs])

@@ -2,8 +2,9 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from av.video.reformatter import VideoReformatter
 
 from capture.errors import SourceError
 from capture.files.colorspace import HDR_NAMES
+from capture.files.details import clock_at
 from capture.files.orientation import upright
 from capture.files.pictures import from_video, orientation
-from capture.frames import Event, Frame
+from capture.frames import Event, Frame, WallClock
 from capture.limits import MOST_PIXELS, refuse_oversize
 
 _SHORTFALL_S = 0.5  # a video that ends this much before its stated length was cut
@@ -35,6 +37,15 @@ def _pixels(stream: Any) -> int:
     return stream.codec_context.width * stream.codec_context.height if stream.codec_context else 0
 
 
+def _clock(metadata: dict[str, str]) -> WallClock | None:
+    """Our own comment has the zone too."""
+    for name in ("comment", "COMMENT", "creation_time"):
+        with suppress(KeyError, ValueError, OverflowError):
+            if (time := datetime.fromisoformat(metadata[name])).year >= 2000 and time.tzinfo:
+                return WallClock(clock_at(time, 0).epoch_ns) if name == "creation_time" else clock_at(time, 0)
+    return None
+
+
 class Video:
     """`period_ns` is None where the file tells no times. `form` names a container that FFmpeg would not guess."""
 
@@ -51,6 +62,7 @@ class Video:
                 rate = stream.codec_context.framerate or rate
             self._has_times, self.count = not is_bare, stream.frames or None
             self.period_ns = float(1e9 / rate) if rate and not (is_bare and rate == _GUESSED_RATE) else None
+            self.clock = _clock(container.metadata)
             if curve := HDR_NAMES.get(stream.codec_context.color_trc):
                 self.news.append(Event("notice", f"{path.name} is HDR ({curve}). It is brought to sRGB."))
 

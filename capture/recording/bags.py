@@ -84,6 +84,10 @@ class Bag:
     def first(self) -> FramePair:
         return next(item for item in self.items() if isinstance(item, FramePair))
 
+    @property
+    def last(self) -> FramePair:
+        return next(item for item in self.items(len(self._rows) - 1) if isinstance(item, FramePair))
+
     def index_at(self, seconds: float, since: int = 0) -> int:
         return int(np.sum(self._rows[:, 2] - self._rows[since : since + 1, 2] < round(seconds * 1e9)))
 

@@ -107,6 +107,12 @@ def pack_image(frame: Frame, stamp_ns: int, name: str, *, planes: bool = False, 
     return [head.put("I", counts.nbytes // frame.height, sum(map(len, pieces))), *pieces]
 
 
+def pack_depth(frame: Frame, stamp_ns: int, name: str) -> list:
+    """Of 16-bit millimetres."""
+    head = _sized(stamp_ns, name, frame).text("16UC1").put("B", 0).put("I", 2 * frame.width, frame.data.nbytes)
+    return [head, frame.data.tobytes()]
+
+
 def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: CameraInfo) -> list:
     message = _sized(stamp_ns, name, frame).text(lens.model).put("I", len(lens.distortion))
     return [
@@ -116,10 +122,10 @@ def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: CameraInfo) -
     ]
 
 
-def unpack_image(data: memoryview, path: Path) -> Frame:
+def unpack_image(packed: memoryview, path: Path) -> Frame:
     """One that `pack_image` made."""
     try:
-        message = _Unpacker(data)
+        message = _Unpacker(packed)
         message.stamp_ns()
         height, width, encoding = message.take(), message.take(), message.text()
         _, size = message.take("B"), message.take() * height // 2

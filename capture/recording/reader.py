@@ -1,9 +1,10 @@
 """Opens a recording of ours, with all its parts, or another program's ROS bag."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 from typing import Protocol
@@ -16,6 +17,7 @@ from capture.frames import ROLES, Event, FramePair
 from capture.recording.bags import Bag
 from capture.recording.container import LIBRARY, MAGIC
 from capture.recording.format import PLAIN_VERSION, VERSION, unpack_chunk
+from capture.recording.night import Night
 from capture.recording.parts import later_parts
 from capture.recording.scanner import Scan
 from capture.recording.stores import Store, is_store
@@ -36,7 +38,10 @@ class Footage(Protocol):
 
     @property
     def first(self) -> FramePair:
-        """It must have one."""
+        """It must have a pair."""
+
+    @property
+    def last(self) -> FramePair: ...
 
     def index_at(self, seconds: float, since: int = 0) -> int:
         """Of the first pair that is at least this long after the pair `since`."""
@@ -81,9 +86,13 @@ def _start_ns(path: Path) -> int:
 
 
 def open_recording(path: Path, topics: Sequence[str | None] = (None, None), layout: Layout = _AS_STORED) -> Footage:
-    """`path` may be a bag's folder. `topics` choose a foreign bag's mono and colour images."""
+    """`path` may be a folder of our recordings, or a bag's. `topics` choose a foreign bag's mono and colour images."""
     if not (files := _files(path)):
         raise SourceError(f"{path} holds no recording or bag. For images or videos, use `duolux restore`.")
+    if (ours := recordings_in(path)) != [path]:
+        found = [Recording(Scan(own), layout, later_parts(own)) for own in ours]
+        filled = [own for own in found if own.indexes]
+        return Night(filled) if len(filled) > 1 else (filled or found)[0]
     scan = Scan(files[0]) if not is_store(files[0]) or read_bytes(files[0], len(MAGIC)) == MAGIC else None
     if scan and (scan.library == LIBRARY or LIBRARY in scan.metadata):
         return Recording(scan, layout, later_parts(scan.path))
@@ -94,7 +103,7 @@ def open_recording(path: Path, topics: Sequence[str | None] = (None, None), layo
 
 class Recording:
     def __init__(self, first: Scan, layout: Layout, parts: Sequence[Path]) -> None:
-        self._layout = layout
+        self._layout, self._mark = layout, lru_cache(4096)(self._mark_from)
         self.notes = first.metadata.get(LIBRARY, {})
         if self.notes.get("version", str(VERSION)) not in (str(PLAIN_VERSION), str(VERSION)):
             raise SourceError(
@@ -113,9 +122,13 @@ class Recording:
         first_pair, last = self._pair_from(blocks), self._pair_from(blocks[::-1])
         self.indexes = range(first_pair.index, last.index + 1) if first_pair and last else range(0)
 
-    @cached_property
+    @property
     def first(self) -> FramePair:
         return next(item for item in self.items() if isinstance(item, FramePair))
+
+    @property
+    def last(self) -> FramePair:
+        return next(item for item in self.items(self.indexes.stop - 1) if isinstance(item, FramePair))
 
     def _block(self, number: int) -> list[FramePair | Event] | None:
         part = bisect_left(self._ends, number + 1)
@@ -129,22 +142,25 @@ class Recording:
             (item for number in blocks for item in self._block(number) or [] if isinstance(item, FramePair)), None
         )
 
-    def _find(self, field: str, value: float) -> int:
-        """The first block from which on every pair's `field` is at least `value`."""
+    def _mark_from(self, block: int) -> tuple[float, float]:
+        """The index and the time of the first pair from that block on."""
+        pair = self._pair_from(range(block, self._ends[-1]))
+        return (pair.index, pair.time_ns) if pair else (math.inf, math.inf)
+
+    def _find(self, field: int, value: float) -> int:
+        """The first block from which on that field of every mark is at least `value`."""
         end = self._ends[-1]
-        return bisect_left(
-            range(end), value, key=lambda number: getattr(self._pair_from(range(number, end)), field, value)
-        )
+        if end and value >= self.indexes.stop - 1 and not field:  # the last pair is often asked for
+            return next((own for own in reversed(range(end)) if self._mark(own)[0] < value), -1) + 1
+        return bisect_left(range(end), value, key=lambda block: self._mark(block)[field])
 
     def index_at(self, seconds: float, since: int = 0) -> int:
-        origin = self._pair_from(range(self._find("index", since), self._ends[-1]))
-        block = self._find("time_ns", (origin.time_ns if origin else 0) + round(seconds * 1e9))
-        pair = self._pair_from(range(block, self._ends[-1]))
-        return pair.index if pair else self.indexes.stop
+        origin_ns = self._mark(self._find(0, since) if since > self.indexes.start else 0)[1]
+        return int(min(self._mark(self._find(1, origin_ns + round(seconds * 1e9)))[0], self.indexes.stop))
 
     def items(self, start: int = 0) -> Iterator[FramePair | Event]:
         expected, damaged = max(start, self.indexes.start), False
-        for number in range(self._find("index", start) if start > self.indexes.start else 0, self._ends[-1]):
+        for number in range(self._find(0, start) if start > self.indexes.start else 0, self._ends[-1]):
             items = self._block(number)
             damaged |= items is None
             for item in items or []:

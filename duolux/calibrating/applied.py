@@ -67,11 +67,11 @@ class CalibratedRig:
         blacks = _told_black(pair.mono), _told_black(pair.color)
         self._told_black = None if None in blacks else blacks
         scene, geometry = calibration.scene, calibration.geometry
-        self.mapping = None
+        self.mapping, self.geometry = None, geometry_for(geometry, pair) if geometry else None
         if scene:
             self.mapping = map_scene(scene, pair.mono.size, pair.color.size)
-        elif geometry:
-            self.mapping = map_rig(geometry_for(geometry, pair))
+        elif self.geometry:
+            self.mapping = map_rig(self.geometry)
         if (used := scene or geometry) and used.verdict == "redo":
             self.warnings.append("The calibration's verdict was redo. Calibrate again, or run without it.")
         if undistort and not geometry:
@@ -117,12 +117,14 @@ class CalibratedRig:
                 options["gain"] = balance.gain
         return options
 
-    def finish(self, rgb: np.ndarray, corner: tuple[int, ...] = (0, 0)) -> np.ndarray:
-        """`corner` is the x and y of the picture's first pixel in the mono frame."""
-        if self._is_eight_bit and rgb.dtype != np.uint8:  # it was widened for the dark pattern
-            rgb = cv2.convertScaleAbs(rgb, alpha=1 / 257)
+    def finish(self, image: np.ndarray, corner: tuple[int, ...], turns: int) -> np.ndarray:
+        """A picture or a map of depth, whose first pixel was at that x and y of the mono frame before its `turns`."""
+        if self._is_eight_bit and image.dtype == np.uint16:  # it was widened for the dark pattern
+            image = cv2.convertScaleAbs(image, alpha=1 / 257)
         if (places := self._undistortion) is None:
-            return rgb
-        if rgb.shape[:2] != places.shape[:2]:
-            places = places[corner[1] :, corner[0] :][: len(rgb), : rgb.shape[1]] - np.array(corner, places.dtype)
-        return cv2.remap(rgb, places, None, cv2.INTER_CUBIC)
+            return image
+        image = np.ascontiguousarray(np.rot90(image, -turns))
+        if image.shape[:2] != places.shape[:2]:
+            places = places[corner[1] :, corner[0] :][: len(image), : image.shape[1]] - np.array(corner, places.dtype)
+        how, outside = (cv2.INTER_CUBIC, 0) if image.ndim == 3 else (cv2.INTER_NEAREST, np.nan)
+        return np.ascontiguousarray(np.rot90(cv2.remap(image, places, None, how, borderValue=outside), turns))

@@ -1,6 +1,7 @@
 """From a pair of raw frames to a restored one: decoding, the calibration, and the restorer."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -12,16 +13,19 @@ from capture.errors import SourceError
 from capture.frames import Event, FramePair
 from capture.pixels import decode, is_colorful, looks_like_mosaic
 from duolux.calibrating.applied import CalibratedRig
+from duolux.calibrating.distance import Cells, Distance
+from duolux.calibrating.stamp import with_stamp
 from duolux.running.protocols import RestoredFrame
 from pipeline.diagnosis import ADVICE
 from pipeline.options import Settings
-from pipeline.restorer import UNMATCHED, Estimates, Restorer
+from pipeline.rendering.look import sensor_matrix
+from pipeline.restorer import NO_MATRIX, UNMATCHED, Estimates, Restorer
 
 _KNOCK_PX = 1.5
 
 
 class _Quiet(Restorer):
-    def _warn(self, text: str) -> None:
+    def _warn(self, text: str, level: int = 0) -> None:
         """The same news leaves as an `Event`."""
 
 
@@ -29,8 +33,16 @@ class CalibratedRestorer:
     """`options` go to the `engine`, and win over the calibration and over what the frames say of themselves."""
 
     def __init__(
-        self, preset: str, calibration: Calibration | None = None, *, undistort: bool = False, **options: Any
+        self,
+        preset: str,
+        calibration: Calibration | None = None,
+        *,
+        undistort: bool = False,
+        stamp: bool = False,
+        name: str | None = None,
+        **options: Any,
     ) -> None:
+        self._stamp, self._name, self._told_options = stamp, name, set[str]()
         self.engine: Restorer = _Quiet(preset, **options)
         self._calibration, self._undistort = calibration or Calibration(), undistort
         self._given, self._applied = options, dict[str, Any]()
@@ -63,13 +75,30 @@ class CalibratedRestorer:
         pair, engine = self._as_told(pair), self.engine  # the console may change the preset meanwhile
         rig = self._prepare(pair)
         rgb, estimates = engine.restore(*rig.decode(pair), **_settings(pair)), engine.estimates
-        rgb = rig.finish(rgb, estimates.view[:2])
+        options, corner = engine.options, estimates.view[:2]
+        finish = partial(rig.finish, corner=corner, turns=(turns := -int(options.rotate) // 90))
+        known = corner, turns, finish, rig.geometry, pair.color.size, options.alignment is not None
+        distance = Distance(Cells(*matches), rgb, *known) if (matches := engine.matches()) else None
+        self._report_options(engine)
         self._report(estimates)
         self._report_faults(estimates.faults)
         if not engine.options.bits:
             self._report_depth(estimates.bits)
         bits = engine.options.result_top(2 ** estimates.bits[0] - 1).bit_length()
-        return RestoredFrame(pair, rgb, estimates, engine.options.matrix, engine.confidence(), bits, rig.lens)
+        rgb, lens = finish(rgb), None if turns % 4 else rig.lens
+        bits = min(bits, 8 * rgb.itemsize)
+        facts = estimates, sensor_matrix(options), engine.confidence(), bits, lens, self._name
+        return RestoredFrame(pair, rgb, *facts, distance, is_calibrated=rig.geometry is not None)
+
+    def finished(self, restored: RestoredFrame) -> RestoredFrame:
+        """As it is written and shown."""
+        if not self._stamp:
+            return restored
+        return replace(restored, rgb=with_stamp(restored.rgb, 2**restored.bits - 1, restored.pair, self._name))
+
+    def recall(self, pair: FramePair | None) -> None:
+        pair = pair and self._as_told(pair)
+        self.engine.recall(self._prepare(pair).decode(pair) if pair else None, _settings(pair) if pair else {})
 
     def look_ahead(self, pairs: Sequence[Callable[[], FramePair]], count: int) -> None:
         """As `Restorer.look_ahead`, with as many of `pairs` as are of the first one's kind."""
@@ -99,6 +128,14 @@ class CalibratedRestorer:
             self.engine.configure(**changed)
         self._applied = options
         return self._rig
+
+    def _report_options(self, engine: Restorer) -> None:
+        """Each is told once. What a calibration or a camera gave is not the user's to change."""
+        idle = {name: text for name, text in engine.idle.items() if name in self._given}
+        news = {name: Event("warning", text, topic=name) for name, text in idle.items()}
+        news |= {"matrix": Event("notice", NO_MATRIX)} if engine.options.lacks_matrix else {}
+        self._news += [news[name] for name in sorted(news.keys() - self._told_options)]
+        self._told_options |= news.keys()
 
     def _report_depth(self, bits: tuple[int, int]) -> None:
         if (guessed := {count for count in bits if count not in (8, 16)}) - self._told_bits:

@@ -14,6 +14,7 @@ from calibration.exchange.told import told_geometry, told_lens
 from calibration.lens import resized
 from calibration.limits import MOST_FILE_BYTES
 from calibration.model import VERSION, Calibration, Geometry, Lens
+from capture.errors import SourceError
 from capture.frames import LABELS, ROLES, Frame, FramePair, Role
 from capture.recording.messages import CameraInfo
 from capture.text import read_text
@@ -24,12 +25,22 @@ from duolux.storage.yamltext import parse, set_section
 _NEW_FILE = f"# A duolux calibration. Each `duolux calibrate` step writes one part.\nversion: {VERSION}\n"
 
 
+class BadCalibration(CalibrationError, UsageError, SourceError):
+    """Programs may catch it as any of the three."""
+
+
 def read_calibration(path: Path) -> str:
-    return read_text(path, most_bytes=MOST_FILE_BYTES)
+    try:
+        return read_text(path, most_bytes=MOST_FILE_BYTES)
+    except SourceError as error:
+        raise BadCalibration(*error.args) from None
 
 
 def parse_calibration(text: str, name: Path | str) -> Calibration:
-    return parse(text, name, Calibration)
+    try:
+        return parse(text, name, Calibration)
+    except UsageError as error:
+        raise BadCalibration(*error.args) from None
 
 
 def load_calibration(path: Path | None) -> Calibration | None:

@@ -4,8 +4,8 @@ from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 
-from duolux.commands.groups import Watching, Writing
-from duolux.commands.options import Compress, Memory, Preset, Record, View, given
+from duolux.commands.groups import Look, Watching, Writing
+from duolux.commands.options import Compress, Preset, Record
 
 DEMO_S = 10
 
@@ -14,8 +14,7 @@ def demo(
     *,
     writing: Writing,
     preset: Preset = "live",
-    memory: Memory = None,
-    view: View = None,
+    look: Look,
     record: Record = None,
     compress: Compress = None,
     watching: Watching,
@@ -43,7 +42,7 @@ def demo(
     for picture in pictures:
         claim(picture, overwrite=plan.overwrite)
     camera = {"driver": "simulated"}
-    restorer = CalibratedRestorer(preset, **given(memory_s=memory, view=view))
+    restorer = CalibratedRestorer(preset, **look.options())
     warm_engine(paper=plan.preview or preset == "paper", progress=compiling)
     if (fps := rehearse(restorer)) < RATES[0]:
         say(f"The cameras run at {fps} fps, to leave this computer time to spare.")
@@ -52,7 +51,7 @@ def demo(
         config, None, restore=False, record=record, compress=compress, overwrite=plan.overwrite, pre_roll=plan.preview
     )
     job = replace(job, restorer=restorer)
-    run_in_foreground(job, plan, sinks=[Comparison(picture, job.newest) for picture in pictures])
+    run_in_foreground(job, plan, sinks=[Comparison(picture, job.newest, look.rotate or 0) for picture in pictures])
     for picture in filter(Path.exists, pictures):
         say(f"Wrote {picture}")
 

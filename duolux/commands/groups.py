@@ -10,11 +10,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from duolux.commands.options import Duration, Frames, Memory, Overwrite, Report, View, dimensions, given, numbers
+from duolux.commands.options import (
+    Duration,
+    Frames,
+    Memory,
+    Overwrite,
+    Report,
+    View,
+    dimensions,
+    given,
+    numbers,
+    seconds,
+)
+from duolux.errors import UsageError
 from duolux.outputs.plan import Plan
 from duolux.outputs.targets import PIPES, parse_target
-from duolux.running.terminal import keep_standard_output_free
-from duolux.storage.guard import stamped
+from duolux.running.terminal import keep_standard_output_free, warn
+from duolux.storage.guard import output_kind, stamped
 
 if TYPE_CHECKING:
     from capture.files.layout import Layout
@@ -71,11 +83,17 @@ class Writing:
             "-o",
             "--output",
             metavar="OUT",
-            help="An image, a video (.mp4, or lossless .mkv), a folder of PNGs (no extension), mkv:- or - for Matroska "
+            help="An image, a video (.mp4, or lossless .mkv), a folder of frames (no extension), mkv:- or - for Matroska "
             "or Y4M on standard output, a udp://, rtsp://, rtmp:// or rtmps:// receiver, or ros2:/TOPIC. Give it once "
             "for each output. {time} in a name becomes the date and time.",
         ),
     ] = None
+    format: Annotated[str, typer.Option(metavar="png|jpg", help="Of the frames in a folder.")] = "png"
+    depth: Annotated[
+        str | None,
+        typer.Option(metavar="OUT", help="16-bit millimetres: a folder, .png, .tif, .mkv or ros2:/TOPIC."),
+    ] = None
+    every: Annotated[str | None, typer.Option(metavar="60s", help="A time-lapse: one frame in each such time.")] = None
     frames: Frames = None
     duration: Duration = None
     report: Report = None
@@ -83,12 +101,18 @@ class Writing:
 
     def plan(self, watching: Watching, *inputs: Path | None) -> Plan:
         now = datetime.now()
-        outputs = tuple(
-            stamped(own, now) if isinstance(own, Path) else own for own in map(parse_target, self.output or [])
-        )
+        targets = map(parse_target, [*(self.output or []), *filter(None, [self.depth])])
+        outputs = [stamped(own, now) if isinstance(own, Path) else own for own in targets]
+        if (suffix := self.format.lower().lstrip(".").replace("jpeg", "jpg")) not in ("png", "jpg"):
+            raise UsageError(f"--format is {self.format!r}. Choose png or jpg.")
+        if suffix != "png" and not any(isinstance(own, Path) and output_kind(own) == "folder" for own in outputs):
+            warn("--format has no effect: it is for a folder, and no output is one.")
         keep_standard_output_free(any(output in PIPES for output in outputs))
         return watching.plan(
-            outputs=outputs,
+            depth=outputs.pop() if self.depth else None,
+            outputs=tuple(outputs),
+            frame_suffix=f".{suffix}",
+            every_s=seconds("--every", self.every),
             frames=self.frames,
             duration_s=self.duration,
             report=self.report and stamped(self.report, now),
@@ -129,6 +153,11 @@ class Look:
     black_level: Annotated[str | None, typer.Option(metavar="MONO,COLOR", help="Of linear frames, in 0..1.")] = None
     memory: Memory = None
     view: View = None
+    exposure_ev: Annotated[float | None, typer.Option(metavar="EV", help="Brighter or darker; 1 doubles it.")] = None
+    saturation: Annotated[float | None, typer.Option(metavar="FACTOR", help="0 is grey, and 1 as it was.")] = None
+    sharpen: Annotated[float | None, typer.Option(metavar="AMOUNT", help="From 0; 0.5 is mild.")] = None
+    rotate: Annotated[int | None, typer.Option(metavar="90|180|270", help="Clockwise.")] = None
+    stamp: Annotated[bool, typer.Option("--stamp", help="Print the time and the rig's name on the picture.")] = False
 
     def options(self) -> dict[str, Any]:
         """The restorer's, for the flags that were given."""
@@ -139,6 +168,11 @@ class Look:
             black_level=numbers("--black-level", self.black_level, 2),
             memory_s=self.memory,
             view=self.view,
+            exposure_ev=self.exposure_ev,
+            saturation=self.saturation,
+            sharpen=self.sharpen,
+            rotate=self.rotate,
+            stamp=self.stamp or None,
         )
 
 
@@ -157,5 +191,5 @@ class Recorded:
 
 @dataclass(frozen=True)
 class Stretch:
-    start: Annotated[str | None, typer.Option(metavar="N|SECONDSs", help="The first pair, such as 120 or 4.5s.")] = None
-    end: Annotated[str | None, typer.Option(metavar="N|SECONDSs", help="The pair before which to stop.")] = None
+    start: Annotated[str | None, typer.Option(metavar="WHEN", help="The first pair: 120, 4.5s or 23:58:30.")] = None
+    end: Annotated[str | None, typer.Option(metavar="WHEN", help="The pair before which to stop.")] = None

@@ -1,6 +1,7 @@
 """Single options that several commands share, and how their values are read."""
 
 import math
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,6 +27,15 @@ def _above_zero(seconds: float | None) -> float | None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise typer.BadParameter(f"it is {seconds:g}. Give a number of seconds above 0.")
     return seconds
+
+
+def seconds(flag: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(s|m|min|h|)", text.strip().lower())
+    if not (found and 0 < float(found[1]) < 1e9):
+        raise UsageError(f"{flag} is {text!r}. Give a time above 0, such as 60s, 5m or 1h.")
+    return float(found[1]) * {"m": 60, "min": 60, "h": 3600}.get(found[2], 1)
 
 
 RigFile = Annotated[Path, typer.Argument(metavar="RIG.yaml", help="The rig file, as `duolux init` writes it.")]

@@ -26,6 +26,7 @@ def restore(
     writing: Writing,
     preset: shared.Preset = "best",
     calibration: shared.Calibration = None,
+    rig: Annotated[Path | None, typer.Option(metavar="RIG.yaml", help="Take its name, `restore` and `look`.")] = None,
     fps: Annotated[float, typer.Option(min=0.001, max=1000, help="Of footage that has no times.")] = 30,
     pixels: Pixels,
     mono_half: Annotated[
@@ -58,15 +59,19 @@ def restore(
     no_preview: Annotated[bool, typer.Option("--no-preview", hidden=True)] = False,
 ) -> None:
     """Restore two images, two folders or two videos, or one that holds both cameras. What is not given is estimated."""
-    if not writing.output:
+    if not (writing.output or writing.depth):
         raise UsageError("There is no output. Add -o with an image, a video or a folder.")
+    from capture.text import read_text
     from duolux.calibrating.store import load_calibration
     from duolux.launch.foreground import run_in_foreground
     from duolux.launch.jobs import files_job
+    from duolux.rigs.rigfile import RecordedRig
+    from duolux.storage.yamltext import parse
 
-    plan = writing.plan(Watching(no_preview=True), mono, color, calibration)
+    plan = writing.plan(Watching(no_preview=True), mono, color, calibration, rig)
     matrix = numbers("--alignment", alignment, 9)
-    options = look.options() | given(
+    options = (parse(read_text(rig), rig, RecordedRig).options if rig else {}) | look.options()
+    options |= given(
         undistort=undistort,
         direction=direction and direction.lower(),
         disparity=numbers("--disparity", disparity, 2),
@@ -75,8 +80,8 @@ def restore(
         response=numbers("--response", response, 3),
         mono_noise=numbers("--mono-noise", mono_noise, 2),
         color_noise=numbers("--color-noise", color_noise, 2),
-        denoise=not no_denoise,
-        temporal=not no_temporal,
+        denoise=False if no_denoise else None,
+        temporal=False if no_temporal else None,
         candidates=candidates,
         valid_matches=valid_matches or (candidates if candidates <= 4 else round(candidates * 214 / 256)),
         sampling=sampling.lower(),

@@ -5,17 +5,14 @@ from typing import Annotated
 
 import typer
 
-from duolux.commands.groups import Watching, Writing
+from duolux.commands.groups import Look, Watching, Writing
 from duolux.commands.options import (
     PRESET_OPTION,
     Calibration,
     Compress,
-    Memory,
     Record,
     RigFile,
     Undistort,
-    View,
-    given,
 )
 
 
@@ -27,8 +24,7 @@ def run(
     compress: Compress = None,
     no_restore: Annotated[bool, typer.Option("--no-restore", help="Only capture and record.")] = False,
     preset: Annotated[str | None, PRESET_OPTION] = None,
-    memory: Memory = None,
-    view: View = None,
+    look: Look,
     calibration: Calibration = None,
     undistort: Undistort = False,
     watching: Watching,
@@ -53,6 +49,6 @@ def run(
         overwrite=plan.overwrite,
         pre_roll=plan.preview,
         undistort=undistort,
-        **given(memory_s=memory, view=view),
+        **look.options(),
     )
     run_in_foreground(job, plan)

@@ -6,12 +6,13 @@ from pathlib import Path
 from threading import Lock
 from typing import Annotated, Any, Literal, TypedDict, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from capture.frames import ROLES
 from duolux.errors import UsageError
 from duolux.outputs.images import write_image
-from duolux.rigs.rigfile import save_changes
+from duolux.outputs.tags import Tags
+from duolux.rigs.rigfile import LookConfig, save_changes
 from duolux.running.job import Job
 from duolux.running.protocols import PairRestorer
 from duolux.storage.guard import make_folder, stamped
@@ -22,10 +23,8 @@ Gain = Annotated[float, Field(ge=0.05, le=20)]
 Decibels = Annotated[float, Field(ge=-100, le=100)]
 
 
-class Change(BaseModel):
+class Change(LookConfig):
     """One request. Whatever it leaves out stays as it is."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     exposure_us: Annotated[float, Field(gt=0, le=1e8)] | None = None  # for both cameras, so that motion matches
     mono_gain_db: Decibels | None = None
@@ -52,6 +51,10 @@ class ChangeKeywords(TypedDict, total=False):
     white_balance: Literal["auto", "off"] | Triple
     preset: Preset
     memory_s: float | None
+    exposure_ev: float
+    saturation: float
+    sharpen: float
+    rotate: int
     record: bool
     snapshot: bool
     save: bool
@@ -97,6 +100,7 @@ class Controls:
             and {
                 "white_balance": look.white_balance,
                 "memory_s": look.memory_s,
+                **{name: getattr(look, name) for name in LookConfig.model_fields},
                 "linear": look.linear not in (False, (False, False)),
             },
             "recording": self._job.recorder and self._job.recorder.status(),
@@ -161,9 +165,15 @@ class Controls:
         options: dict[str, Any] = {"white_balance": change.white_balance} if change.white_balance else {}
         if "memory_s" in change.model_fields_set:
             options["memory_s"] = change.memory_s
+        options |= change.model_dump(include=set(LookConfig.model_fields), exclude_none=True)
         if options:
             _needs(self._look, "restoration to change").configure(**options)
-            self._unsaved |= {("restore", name): value for name, value in options.items()}
+            keys = {
+                ("look" if name in LookConfig.model_fields else "restore", name): own for name, own in options.items()
+            }
+            self._unsaved |= keys
+            if self._job.recorder:
+                self._job.recorder.note_changes(keys)
         if (change.preset or options) and self._job.playback and self._job.playback.paused:
             self._job.playback.seek(self._job.playback.position)
 
@@ -173,15 +183,17 @@ class Controls:
         playback = _needs(self._job.playback, "recording to play")
         if change.seek is not None or change.step == -1:
             _needs(playback.seekable, "way back, since it writes every frame in order")
-            playback.pause(playback.paused or change.step == -1)
-            playback.seek(playback.position - 1 if change.seek is None else change.seek)
+        if change.seek is not None:
+            playback.seek(change.seek)
         elif change.step:
-            playback.step()
+            playback.step(change.step)
         if change.paused is not None:
             playback.pause(change.paused)
 
     def _snapshot(self) -> str:
-        rgb = _needs(self._job.newest.restored, "restored frame").picture
+        restored = _needs(self._job.newest.restored, "restored frame")
         make_folder(folder := self._job.recorder.folder if self._job.recorder else Path())
-        write_image(path := stamped(folder / "duolux-{time}.png"), rgb)
+        write_image(
+            path := stamped(folder / "duolux-{time}.png"), restored.picture, Tags.of(restored.pair, restored.name)
+        )
         return path.name

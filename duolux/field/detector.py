@@ -187,7 +187,7 @@ class Detector:
         if not len(boxes):
             return None
         x, y, width, height, area = boxes[boxes[:, 4].argmax()].tolist()
-        is_cut = not (x and y and x + width < changed.shape[1] - 1 and y + height < len(changed) - 1)
+        is_cut = not (x and y and x + width < len(changed.T) - 1 and y + height < len(changed) - 1)
         return Sighting(
             x * CELL + CELL // 2, y * CELL + CELL // 2, width * CELL, height * CELL, area / (1 + 3 * is_cut)
         )

@@ -22,6 +22,7 @@ from capture.frames import Event
 from capture.passwords import redacted
 from duolux.errors import UsageError
 from duolux.outputs.images import write_image
+from duolux.outputs.tags import Tags
 from duolux.rigs.rigfile import NotifyConfig, beside
 from duolux.running.queues import BoundedQueue
 
@@ -87,9 +88,7 @@ class Notifier:
                 return
             try:
                 with tempfile.TemporaryDirectory(prefix="duolux-", ignore_cleanup_errors=True) as folder:
-                    if callable(picture):
-                        rgb, picture = picture(), Path(folder, "now.jpg")
-                        picture = None if rgb is None else write_image(picture, rgb) or picture  # type: ignore[func-returns-value]
+                    picture = _saved(picture(), Path(folder, "now.jpg")) if callable(picture) else picture
                     failure = self._run(message, str(picture.absolute()) if picture else "", Path(folder))
             except OSError as error:
                 failure = f"could not start ({error.strerror})"
@@ -116,6 +115,13 @@ class Notifier:
             said.seek(0)
             words = " ".join(said.read(_MOST_QUOTED).split())
         return f"failed with exit code {process.returncode}{f' ({words})' * bool(words)}" * bool(process.returncode)
+
+
+def _saved(image: np.ndarray | None, path: Path) -> Path | None:
+    if image is None:
+        return None
+    write_image(path, image, Tags(datetime.now().astimezone()))
+    return path
 
 
 def _is_number(cell: str) -> bool:

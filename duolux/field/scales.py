@@ -76,6 +76,6 @@ def _test(
             bits = np.int32(bits | hit)
             own_squares += min(score * score, f32(WINSOR))
             own_summed += min(total * total * second * second, f32(WINSOR))
-        squares, summed = squares + own_squares, summed + own_summed
+        squares, summed = squares + float(own_squares), summed + float(own_summed)
     count = max((len(scores) - 1) * (scores.shape[1] - 1), 1)
     return int(bits), squares / count, summed / count

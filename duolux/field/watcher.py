@@ -160,11 +160,11 @@ class Watcher:
         """It lasts to its last pair, and its picture is of soon after it began."""
         try:
             footage = open_recording(path)
-            pairs = (item for item in footage.items(footage.indexes.stop - 1) if isinstance(item, FramePair))
-            if (last := next(pairs, None)) is None:
+            if not footage.indexes:
                 return None
         except SourceError:
             return None
+        last = footage.last
         first, lead_s = Moment(0, beginning["time_ns"]), (beginning["time_ns"] - footage.first.time_ns) / 1e9
         episode = Episode(first, Moment(0, max(last.time_ns, first.time_ns)), first, Sighting(*beginning["sighting"]))
         best = min(footage.index_at(lead_s), last.index)

@@ -5,6 +5,7 @@ import logging
 import weakref
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 from threading import Event as Flag
 from threading import Thread, current_thread
@@ -36,6 +37,22 @@ class Frame:
         self._restored = restored
         self.index: int = restored.pair.index  # among the source's pairs, so a skipped one leaves a gap
         self.time_ns: int = restored.pair.time_ns  # mid-exposure; live, on the clock of time.perf_counter_ns
+
+    @property
+    def time(self) -> datetime | None:
+        """Mid-exposure, in the zone where it was filmed. None for footage that does not tell."""
+        return self._restored.pair.time
+
+    @cached_property
+    def disparity(self) -> np.ndarray:
+        """HxW float32 in mono pixels, and NaN where it is unsure."""
+        return self._restored.disparity.copy()
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """HxW float32 in metres. NaN where it is unsure, which with no calibration is everywhere."""
+        depth = self._restored.depth
+        return np.full(self._restored.rgb.shape[:2], np.nan, np.float32) if depth is None else depth.copy()
 
     @cached_property
     def rgb(self) -> np.ndarray:
@@ -168,6 +185,8 @@ class Stream:
         """What `--report` writes. `restored` counts the frames that the caller took; `ended` is None while it runs."""
         loop = self._worker.loop
         status, ended = loop.status(), "failed" if self._has_failed else "finished" if self._is_exhausted else "stopped"
+        if self._is_closed and not self._job.source.live:
+            status = replace(status, pairs=self._taken)
         skipped = status.pairs - self._taken if self._is_closed else status.skipped + self._worker.missed
         report = run_report(replace(status, restored=self._taken, skipped=skipped), ended=ended) | loop.facts()
         return report if self._is_closed else report | {"ended": None}

@@ -6,13 +6,16 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from duolux.errors import RunError, UsageError
 from duolux.launch.progress import Display, compiling, summary
 from duolux.launch.warming import warm_loop
 from duolux.launch.watchdog import Watchdog
-from duolux.outputs import open_output
+from duolux.outputs import open_outputs
+from duolux.outputs.adapters import Adapted
 from duolux.outputs.folder import FolderOutput
 from duolux.outputs.plan import Plan
 from duolux.running.job import Job
@@ -25,7 +28,9 @@ from duolux.storage.guard import is_out_of_room
 
 def run_in_foreground(job: Job, plan: Plan, *, sinks: Sequence[Sink] = ()) -> None:
     """To the source's end, a limit or a signal. Closes every tap and sink."""
-    loop = Loop(job, frames=plan.frames, duration_s=plan.duration_s, guards_recording=True)
+    loop = Loop(
+        replace(job, every_s=plan.every_s), frames=plan.frames, duration_s=plan.duration_s, guards_recording=True
+    )
     try:
         _prepare(loop, plan, sinks)
     except BaseException:
@@ -50,12 +55,10 @@ def run_in_foreground(job: Job, plan: Plan, *, sinks: Sequence[Sink] = ()) -> No
 
 def _prepare(loop: Loop, plan: Plan, sinks: Sequence[Sink]) -> None:
     job = loop.job
-    if plan.outputs and job.restorer is None:
+    if plan.targets and job.restorer is None:
         raise UsageError("--output needs restoration, which is off. Drop one of the two.")
     plan.check()
-    for target in plan.outputs:
-        loop.attach(open_output(target, plan, job.rig or job.source, loop.stop))
-    for sink in sinks:
+    for sink in chain(open_outputs(plan, job.rig or job.source, loop.stop), sinks):
         loop.attach(sink)
     warm_loop(loop, any_preset=plan.preview, progress=compiling)
     if plan.preview:
@@ -69,7 +72,7 @@ def _prepare(loop: Loop, plan: Plan, sinks: Sequence[Sink]) -> None:
 
 def _run(loop: Loop, plan: Plan) -> None:
     source = loop.job.source
-    total = min(filter(None, [plan.frames, source.length]), default=None)
+    total = min(filter(None, [plan.frames, None if plan.every_s else source.length]), default=None)
     gc.freeze()  # what is loaded by now stays; `main` had put collection off until here
     gc.set_threshold(1000)
     log.info("Started.")
@@ -79,7 +82,7 @@ def _run(loop: Loop, plan: Plan) -> None:
         return
     if source.live and not status.pairs and not loop.job.is_resting:
         raise RunError(NO_PAIRS)
-    for sink in loop.sinks:
+    for sink in (own.sink if isinstance(own, Adapted) else own for own in loop.sinks):
         if isinstance(sink, FolderOutput):
             sink.finish()
 
@@ -87,7 +90,8 @@ def _run(loop: Loop, plan: Plan) -> None:
 def _conclude(loop: Loop, plan: Plan, *, ended: str) -> None:
     status = loop.status()
     if status.pairs:
-        say(("Stopped. " if ended == "stopped" else "") + summary(status, live=loop.job.source.live))
+        told = replace(status, skipped=0) if plan.every_s else status  # a time-lapse is meant to skip
+        say(("Stopped. " if ended == "stopped" else "") + summary(told, live=loop.job.source.live))
     for path in plan.files if status.restored else []:
         say(f"Wrote {path}")
     if plan.report:

@@ -27,7 +27,7 @@ from duolux.field.schedule import Scheduled
 from duolux.field.watcher import Watcher
 from duolux.recordings.recorder import Recorder
 from duolux.rigs.assembly import build_rig
-from duolux.rigs.rigfile import RecordConfig, RestoreConfig, RigConfig, beside
+from duolux.rigs.rigfile import LookConfig, RecordConfig, RestoreConfig, RigConfig, beside
 from duolux.running.job import Job
 
 
@@ -52,7 +52,7 @@ def rig_job(
     calibration = calibration or (beside(home, config.calibration) if config.calibration else None)
     known, restorer = load_calibration(calibration), None
     if restore and config.restore.enabled:
-        restorer = CalibratedRestorer(preset or config.restore.preset, known, **config.restore.options | options)
+        restorer = CalibratedRestorer(preset or config.restore.preset, known, **config.options | options)
     rig = build_rig(config, home)
     text = read_text(path) if path else yaml.safe_dump(config.model_dump(mode="json", exclude_unset=True))
     notes = {"rig": text, "calibration": read_calibration(calibration) if calibration else ""}
@@ -109,8 +109,9 @@ def frames_job(
         with suppress(ValueError):
             given = RestoreConfig.model_validate({name: np.asarray(options[name]).tolist()})
             kept |= given.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    look = {name: float(options[name]) for name in options.keys() & LookConfig.model_fields.keys()}
     notes = {
-        "rig": yaml.safe_dump({"restore": kept}),
+        "rig": yaml.safe_dump({"restore": kept} | ({"look": look} if look else {})),
         "calibration": read_calibration(calibration) if calibration else "",
     }
     recorder = Recorder(_compressing(RecordConfig(), compress), Path(), notes, known, pre_roll=False)

@@ -6,7 +6,7 @@ from statistics import median_low
 import numpy as np
 
 from capture.drivers.settings import CameraSettings
-from capture.drivers.simulated import SimulatedCamera
+from capture.drivers.simulated import PURE, SimulatedCamera
 from capture.frames import ROLES, FramePair
 from capture.pixels import frame_from_array
 from duolux.running.protocols import PairRestorer
@@ -45,6 +45,7 @@ def _pair(cameras: list[SimulatedCamera], shift_px: int) -> FramePair:
             time_ns=now_ns,
             exposure_us=exposure_us,
             gain_db=0,
+            color_matrix=PURE if layout else None,
         )
         for camera, layout in zip(cameras, (None, "RGGB"), strict=True)
     )

@@ -1,5 +1,6 @@
 """Where restored frames go: an image, a folder, a video, a pipe, the network or ROS 2."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from threading import Event as Flag
 from typing import TYPE_CHECKING
@@ -14,11 +15,23 @@ if TYPE_CHECKING:
     from duolux.running.protocols import Sink
 
 
-def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag) -> "Sink":
+def open_outputs(plan: "Plan", source: "Source", stop: Flag) -> Iterator["Sink"]:
+    from duolux.outputs.adapters import Adapted, as_depth, hastened
+
+    epochs: list[int] = []
+    for target in plan.targets:
+        is_depth = target is plan.depth
+        sink = open_output(target, plan, source, stop, epochs)
+        plays = output_kind(target) == "video" if isinstance(target, Path) else not isinstance(target, Topic)
+        sink = Adapted(sink, hastened) if plan.every_s and plays else sink
+        yield Adapted(sink, as_depth) if is_depth else sink
+
+
+def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag, epochs: list[int]) -> "Sink":
     """A file is not touched until its first frame. `stop` ends any wait for a reader."""
     from capture.rig import Rig
 
-    fps = source.fps if isinstance(source, Rig) else None
+    fps = source.fps if isinstance(source, Rig) and not plan.every_s else None
     if isinstance(target, Receiver):
         from duolux.outputs.network import NetworkOutput
 
@@ -27,7 +40,7 @@ def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag) -> "
         from duolux.outputs.ros2 import TopicOutput, refuse_feedback
 
         refuse_feedback(target.name, source)
-        return TopicOutput(target.name, live=source.live, stop=stop)
+        return TopicOutput(target.name, live=source.live, stop=stop, epochs=epochs)
     if not isinstance(target, Path):
         from duolux.outputs.pipe import PipeOutput
 
@@ -36,7 +49,7 @@ def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag) -> "
     if kind == "folder":
         from duolux.outputs.folder import FolderOutput
 
-        return FolderOutput(target, job=plan.identity, overwrite=plan.overwrite)
+        return FolderOutput(target, job=plan.identity, overwrite=plan.overwrite, suffix=plan.suffix_of(target))
     if kind == "video":
         from duolux.outputs.video import SplitVideo
 

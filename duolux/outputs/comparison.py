@@ -57,8 +57,8 @@ def brightened(color: np.ndarray, restored: RestoredFrame, like: np.ndarray) -> 
 class Comparison:
     """A sink that writes the picture of the last frame when the run ends."""
 
-    def __init__(self, path: Path, newest: Newest) -> None:
-        self._path, self._newest = path, newest
+    def __init__(self, path: Path, newest: Newest, rotate: int) -> None:
+        self._path, self._newest, self._turns = path, newest, -rotate // 90
 
     def write(self, restored: RestoredFrame) -> None:
         pass
@@ -67,7 +67,8 @@ class Comparison:
         if not (last := self._newest.restored):
             return
         after = to_eight_bits(last.picture).copy()
-        before = brightened(cv2.resize(pixels.decode(last.pair.color), after.shape[1::-1]), last, after)
+        color = np.ascontiguousarray(np.rot90(pixels.decode(last.pair.color), self._turns))
+        before = brightened(cv2.resize(color, after.shape[1::-1]), last, after)
         for image, label in ((before, "Colour camera, brightened"), (after, "duolux")):
             image[:30] //= 3
             cv2.putText(image, label, (10, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 1, cv2.LINE_AA)

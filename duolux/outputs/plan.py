@@ -6,13 +6,18 @@ from pathlib import Path
 
 from capture.recording.parts import later_parts
 from duolux.errors import UsageError
-from duolux.outputs.targets import PIPES, Target
+from duolux.outputs.targets import PIPES, Target, Topic
 from duolux.storage.guard import claim, claim_output, refuse_clashes
+
+_DEEP = ("", ".png", ".tif", ".tiff", ".mkv")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     outputs: tuple[Target, ...] = ()
+    depth: Target | None = None
+    frame_suffix: str = ".png"  # in a folder
+    every_s: float | None = None  # between the frames of a time-lapse
     overwrite: bool = False
     frames: int | None = None  # stop after this many restored frames, or pairs where restoration is off
     duration_s: float | None = None
@@ -28,9 +33,16 @@ class Plan:
     inputs: tuple[Path, ...] = ()  # never written to, even with `overwrite`
 
     @property
+    def targets(self) -> tuple[Target, ...]:
+        return (*self.outputs, self.depth) if self.depth else self.outputs
+
+    def suffix_of(self, folder: Path) -> str:
+        return ".png" if folder is self.depth else self.frame_suffix
+
+    @property
     def files(self) -> list[Path]:
         """The outputs on disk."""
-        return [output for output in self.outputs if isinstance(output, Path)]
+        return [output for output in self.targets if isinstance(output, Path)]
 
     def check(self, *more: Path | None) -> None:
         """Refuse what would fail later, or lose a file. `more` are further files that the run will write."""
@@ -39,12 +51,15 @@ class Plan:
         refuse_clashes(
             [path for path in (*self.files, self.report, self.log, self.token_file, *more) if path], self.inputs
         )
-        if len(set(self.outputs)) < len(self.outputs):
+        is_deep = isinstance(self.depth, Path) and (self.depth.suffix.lower() in _DEEP or self.depth.is_dir())
+        if self.depth and not (is_deep or isinstance(self.depth, Topic)):
+            raise UsageError("--depth holds 16 bits. Give a folder, a .png, .tif or .mkv, or ros2:/TOPIC.")
+        if len(set(self.targets)) < len(self.targets):
             raise UsageError("An output is named twice. Give each once.")
         if set(PIPES) <= set(self.outputs):
             raise UsageError("Standard output takes one video. Give `-o -` or `-o mkv:-`, not both.")
         for path in self.files:
-            claim_output(path, overwrite=self.overwrite, job=self.identity)
+            claim_output(path, overwrite=self.overwrite, job=self.identity, suffix=self.suffix_of(path))
             for part in later_parts(path) if self.split_mb or self.split_minutes else []:
                 claim(part, overwrite=self.overwrite)
         if self.report:

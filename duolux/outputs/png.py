@@ -14,7 +14,7 @@ def _chunk(kind: bytes, data: bytes | memoryview) -> list[bytes | memoryview]:
     return [struct.pack(">I", len(data)), kind, data, struct.pack(">I", isal_zlib.crc32(data, isal_zlib.crc32(kind)))]
 
 
-def encode_png(image: np.ndarray) -> bytes:
+def encode_png(image: np.ndarray, exif: bytes = b"") -> bytes:
     """Of HxW or RGB pixels of uint8 or uint16. Each row is stored as its difference from the row above."""
     height, width = image.shape[:2]
     samples = np.ascontiguousarray(image, image.dtype.newbyteorder(">")).reshape(height, -1).view(np.uint8)
@@ -23,6 +23,7 @@ def encode_png(image: np.ndarray) -> bytes:
     np.subtract(samples[1:], samples[:-1], out=rows[1:, 1:])
     header = struct.pack(">IIBB3x", width, height, 8 * image.itemsize, _RGB if image.ndim == 3 else _GREY)
     data, parts = memoryview(isal_zlib.compress(rows.data, 1)), [_SIGNATURE, *_chunk(b"IHDR", header)]
+    parts += _chunk(b"eXIf", exif) if exif else []
     for start in range(0, len(data), _MOST_CHUNK_BYTES):
         parts += _chunk(b"IDAT", data[start : start + _MOST_CHUNK_BYTES])
     return b"".join(parts + _chunk(b"IEND", b""))

@@ -12,7 +12,7 @@ from capture.drivers.ros2.camera import TopicCamera
 from capture.drivers.ros2.topics import info_topic
 from capture.frames import Event, Frame, Source
 from capture.pixels import frame_from_array
-from capture.recording.messages import CAMERA_INFO, IMAGE, CameraInfo, pack_camera_info, pack_image
+from capture.recording.messages import CAMERA_INFO, IMAGE, CameraInfo, pack_camera_info, pack_depth, pack_image
 from capture.rig import Rig
 from duolux.calibrating.store import lens_info
 from duolux.errors import UsageError
@@ -27,12 +27,13 @@ _LONELY_S = 5.0  # with no subscriber, after which the user is told
 class TopicOutput:
     """Live, no subscriber slows the run. From files, subscribers are waited for, up to a second for each frame."""
 
-    def __init__(self, topic: str, *, live: bool, stop: Flag) -> None:
+    def __init__(self, topic: str, *, live: bool, stop: Flag, epochs: list[int]) -> None:
+        """`epochs` is shared by a run's outputs, so that all give a frame the same stamp."""
         self._topic, self._live, self._stop, self._bus = topic, live, stop, bus.join()
         self._images = self._bus.advertise(topic, IMAGE, _DEPTH)
         self._infos = self._bus.advertise(info_topic(topic), CAMERA_INFO, _DEPTH)
         self._news: list[Event] = []
-        self._epoch_ns = time.time_ns() - time.perf_counter_ns()
+        self._epochs = epochs
         self._refused, self._heard_s, self._is_lonely = 0, 0.0, False
         self._outlet = Outlet(self._send, live=live, stop=stop)
 
@@ -69,17 +70,18 @@ class TopicOutput:
             deadline = time.perf_counter() + bus.DISCOVERY_S
             while not self._images.is_heard and time.perf_counter() < deadline and not self._stop.wait(0.02):
                 pass
-            self._epoch_ns = time.time_ns() - first.time_ns
+        self._epochs.append(time.time_ns() - (time.perf_counter_ns() if self._live else first.time_ns))
         self._heard_s = time.perf_counter()
 
     def _publish(self, restored: RestoredFrame) -> None:
         mono, picture = restored.pair.mono, frame_from_array(np.ascontiguousarray(restored.picture))
         is_from_ros = mono.ros_frame is not None and mono.device_time_ns is not None
-        stamp_ns = max((mono.device_time_ns or 0) if is_from_ros else mono.time_ns + self._epoch_ns, 0)
+        stamp_ns = max((mono.device_time_ns or 0) if is_from_ros else mono.time_ns + self._epochs[0], 0)
         name = "mono" if mono.ros_frame is None else mono.ros_frame
         info = lens_info(restored.lens, restored.estimates.view[:2]) if restored.lens else CameraInfo()
         self._infos.send(b"".join(pack_camera_info(picture, stamp_ns, name, info)))
-        self._refused += not self._images.send(b"".join(pack_image(picture, stamp_ns, name)))
+        pack = pack_image if picture.data.ndim == 3 else pack_depth
+        self._refused += not self._images.send(b"".join(pack(picture, stamp_ns, name)))
 
     def _watch_audience(self) -> None:
         now_s = time.perf_counter()

@@ -15,10 +15,12 @@ from capture.recording.parts import later_parts, part_path
 from duolux.outputs import yuv
 from duolux.outputs.fitting import fitted
 from duolux.outputs.images import to_eight_bits
+from duolux.outputs.tags import Tags
 from duolux.outputs.timing import frame_rate
 from duolux.running.protocols import RestoredFrame
 
 _TICKS = 90_000  # a second
+_PAUSE_NS, _PAUSE_STEPS, _LONGEST_NS = 60 * 10**9, 20, 3600 * 10**9  # a pause exceeds the first two, or the third
 _BT709, _SRGB, _RGB, _LIMITED, _FULL = 1, 13, 0, 1, 2  # FFmpeg's codes for colour tags
 # Each half second is closed as a fragment or cluster of its own, and handed to the system at once.
 _MP4 = {"movflags": "empty_moov+default_base_moof", "frag_duration": "500000", "flush_packets": "1"}
@@ -38,16 +40,21 @@ class VideoOutput:
         self._shape, self._start_ns = tuple[int, ...](), 0
         self._converter = VideoReformatter()
         self._ticks, self._is_scaling = -_TICKS, False
+        self._metadata, self._last_ns, self._least_step_ns, self._has_paused = dict[str, str](), 0, _LONGEST_NS, False
         self._news: list[Event] = []
 
     def write(self, restored: RestoredFrame) -> None:
-        self.add(restored.picture, restored.pair.time_ns, restored.pair.index)
+        self.add(restored.picture, restored.pair.time_ns, restored.pair.index, Tags.of(restored.pair, restored.name))
 
-    def add(self, rgb: np.ndarray, time_ns: int, index: int = 0) -> None:
+    def add(self, rgb: np.ndarray, time_ns: int, index: int = 0, tags: Tags | None = None) -> None:
         """`index` is that of its pair, and tells how many were skipped."""
         if not self._shape:
             self._first, self._shape, self._start_ns, self._first_index = rgb, rgb.shape, time_ns, index
+            self._metadata, self._last_ns = tags.metadata() if tags else {}, time_ns
             return
+        if not self._lossless:
+            self._shorten_pause(time_ns - self._last_ns)
+        self._last_ns = time_ns
         self._begin((time_ns - self._start_ns) // max(index - self._first_index, 1))
         if rgb.shape != (shape := self._shape) and not self._is_scaling:
             text = f"The frames change size. They are scaled to the {shape[1]}x{shape[0]} of {self.path.name}."
@@ -65,6 +72,16 @@ class VideoOutput:
                 self._container = None
                 self._mux(container, None)
 
+    def _shorten_pause(self, step_ns: int) -> None:
+        """Players would stand still through it, and MP4 cannot count beyond some hours."""
+        if step_ns > min(max(_PAUSE_NS, _PAUSE_STEPS * self._least_step_ns), _LONGEST_NS):
+            self._start_ns += step_ns - 10**9
+            text = f"{self.path.name} shortens long pauses to a second. MKV and folders keep the true times."
+            self._news += [Event("notice", text)] * (not self._has_paused)
+            self._has_paused = True
+        elif step_ns > 0:
+            self._least_step_ns = min(self._least_step_ns, step_ns)
+
     def _begin(self, period_ns: int) -> None:
         """Opens the file with the first frame, if that is still held."""
         rgb, self._first = self._first, None
@@ -73,6 +90,7 @@ class VideoOutput:
         height, width = rgb.shape[:2]
         rate = frame_rate(period_ns)
         self._container = av.open(str(self.path.resolve()), "w", container_options=_MKV if self._lossless else _MP4)
+        self._container.metadata.update(self._metadata)
         stream = self._stream = self._container.add_stream(
             "ffv1" if self._lossless else "libx264", rate, {} if self._lossless else _LIVE_H264 if self._live else _H264
         )
@@ -82,7 +100,7 @@ class VideoOutput:
         self._period_s = 1 / rate
         if self._lossless:
             codec.pix_fmt, codec.colorspace, codec.color_range = (
-                "bgr0" if rgb.dtype == np.uint8 else "gbrp16le",
+                "gray16le" if rgb.ndim == 2 else "bgr0" if rgb.dtype == np.uint8 else "gbrp16le",
                 _RGB,
                 _FULL,
             )
@@ -105,6 +123,8 @@ class VideoOutput:
     def _converted(self, rgb: np.ndarray) -> av.VideoFrame:
         if not self._lossless and yuv.fits(rgb):
             return av.VideoFrame.from_numpy_buffer(yuv.to_yuv(rgb), format="yuv420p")
+        if rgb.ndim == 2:
+            return av.VideoFrame.from_ndarray(rgb, format="gray16le")
         rgb = rgb if self._lossless else to_eight_bits(rgb)
         frame = av.VideoFrame.from_ndarray(rgb, format="rgb24" if rgb.dtype == np.uint8 else "rgb48le")
         tags: dict[str, Any] = {} if self._lossless else {"dst_colorspace": "ITU709", "dst_color_range": "MPEG"}

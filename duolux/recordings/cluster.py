@@ -4,42 +4,35 @@ import math
 import shutil
 from contextlib import closing
 from pathlib import Path
-from threading import Event as Flag
 
 from capture.files.images import read_image
-from capture.frames import FramePair
-from capture.recording.playback import Playback
+from capture.recording.playback import pairs_of
 from duolux.errors import RunError, UsageError
 from duolux.outputs.folder import FolderOutput, frame_path
 from duolux.outputs.images import write_image
 from duolux.outputs.plan import Plan
+from duolux.outputs.tags import Tags
 from duolux.outputs.video import VideoOutput
-from duolux.recordings.replay import Replay, lead_in
-from duolux.running.lookahead import looking_ahead
+from duolux.recordings.replay import Replay, recorded_rig
 from duolux.running.report import run_report, write_report
 from duolux.running.status import Status
 from duolux.running.terminal import say
 from duolux.storage.guard import output_kind
 from pipeline.rig import ROUND
 
-MOST_RANGE = 32 * ROUND  # frames: the most that a lost worker wastes, for a lead-in of an eighth
+MOST_RANGE = 32 * ROUND  # frames: the most that a lost worker wastes
 
 
-def restore_range(replay: Replay, indexes: range, whole: range, folder: Path) -> list[tuple[int, int]]:
-    """Runs on a worker, and may run twice. Returns the index and time of each frame. `whole` is the job's range."""
+def restore_range(replay: Replay, indexes: range, folder: Path, suffix: str) -> list[tuple[int, int, Tags]]:
+    """Runs on a worker, and may run twice. Returns the index, the time and the tags of each frame."""
     footage = replay.open()
-    restorer, times = replay.restorer(footage), []
-    missing = {index for index in indexes if not frame_path(folder, index).exists()}
-    with closing(Playback(footage, range(lead_in(indexes.start, whole.start), whole.stop)).read(Flag())) as items:
-        pairs = (item for item in items if isinstance(item, FramePair))
-        for pair in looking_ahead(pairs, lambda pair: pair, restorer) if missing else pairs:
-            if pair.index >= indexes.stop:
-                break
-            rgb = restorer.restore(pair).picture if missing else None
-            if rgb is not None and pair.index in missing:
-                write_image(frame_path(folder, pair.index), rgb)
-            times += [(pair.index, pair.time_ns)] * (pair.index in indexes)
-    return times
+    if missing := {index for index in indexes if not frame_path(folder, index, suffix).exists()}:
+        for restored in replay.frames(footage, indexes):
+            if restored.pair.index in missing:
+                path = frame_path(folder, restored.pair.index, suffix)
+                write_image(path, restored.picture, Tags.of(restored.pair, restored.name))
+    name = recorded_rig(footage).name
+    return [(pair.index, pair.time_ns, Tags.of(pair, name)) for pair in pairs_of(footage, indexes)]
 
 
 def replay_on_cluster(replay: Replay, indexes: range, plan: Plan, scheduler: str) -> None:
@@ -47,6 +40,8 @@ def replay_on_cluster(replay: Replay, indexes: range, plan: Plan, scheduler: str
         from distributed import Client, as_completed
     except ImportError as error:
         raise UsageError('--scheduler needs Dask. Install the extra with: pip install ".[cluster]"') from error
+    if plan.depth or plan.every_s:
+        raise UsageError("--scheduler shares out plain frames. Drop it, or --depth and --every.")
     if not len(plan.outputs) == len(plan.files) == 1 or output_kind(output := plan.files[0]) == "image":
         raise UsageError("--scheduler writes one folder or one video. Give -o with just that.")
     plan.check()
@@ -58,7 +53,8 @@ def replay_on_cluster(replay: Replay, indexes: range, plan: Plan, scheduler: str
         raise RunError(
             f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and check the address."
         ) from error
-    frames = FolderOutput(folder, job=plan.identity, overwrite=plan.overwrite or to_video)
+    suffix = ".png" if to_video else plan.frame_suffix
+    frames = FolderOutput(folder, job=plan.identity, overwrite=plan.overwrite or to_video, suffix=suffix)
     with client:
         frames.begin()
         if blind := [worker for worker, sees in client.run(_sees, replay.path, folder).items() if not sees]:
@@ -73,16 +69,19 @@ def replay_on_cluster(replay: Replay, indexes: range, plan: Plan, scheduler: str
             + ("." if workers else ": waiting for one.")
         )
         work = client.submit(lambda own: own, replay, pure=False)  # its calibration may be large, so it is sent once
-        futures = [client.submit(restore_range, work, part, indexes, folder, pure=False) for part in ranges]
-        times: list[tuple[int, int]] = []
+        futures = [client.submit(restore_range, work, part, folder, suffix, pure=False) for part in ranges]
+        times: list[tuple[int, int, Tags]] = []
         for future in as_completed(futures, loop=client.loop):
             times += future.result()
             say(f"{len(times)} of {len(indexes)} restored.")
     frames.finish()
+    for index, _, tags in sorted(times) if not to_video else []:
+        frames.note(index, tags)
+    frames.close()
     if to_video:
         with closing(VideoOutput(output)) as video:
-            for index, time_ns in sorted(times):
-                video.add(read_image(frame_path(folder, index).read_bytes(), folder).data, time_ns)
+            for index, time_ns, tags in sorted(times):
+                video.add(read_image(frame_path(folder, index).read_bytes(), folder).data, time_ns, index, tags)
         shutil.rmtree(folder)
     say(f"Wrote {output}")
     if plan.report:

@@ -10,7 +10,7 @@ from pathlib import Path
 from threading import Event as Flag
 from typing import Any
 
-from capture.formats import pixel_format
+from capture.files import details
 from capture.frames import ROLES, Event, FramePair, WallClock
 from capture.passwords import redacted
 from capture.pixels import unpack
@@ -20,11 +20,11 @@ from capture.recording.writer import RecordingWriter
 from duolux.calibrating.store import completed_text, parse_calibration, ros_lenses
 from duolux.outputs.folder import FolderOutput, frame_path
 from duolux.outputs.images import write_image
+from duolux.outputs.tags import Tags
 from duolux.recordings.recorder import claim_recording
+from duolux.recordings.replay import recorded_rig, recorded_text
 from duolux.running.terminal import say, warn
 from duolux.storage.guard import claim, claim_output, refuse_clashes
-
-_COLUMNS = ("time_ns", "device_time_ns", "frame_id", "exposure_us", "gain_db")
 
 
 def _items(footage: Footage, indexes: range) -> Iterator[FramePair | Event]:
@@ -44,7 +44,7 @@ def copy_recording(footage: Footage, indexes: range, output: Path, *, compress: 
     lenses = ros_lenses(parse_calibration(text, "The recorded calibration") if text else None, first)
     for part in stale:
         part.unlink()
-    notes = {name: text for name, text in footage.notes.items() if name in ("rig", "calibration", "ignore")}
+    notes = {name: text for name, text in footage.notes.items() if name in ("rig", "changes", "calibration", "ignore")}
     how: dict[str, Any] = {"clock": first.wall or WallClock(0), "compress": "zstd" if compress else "none"}
     with closing(RecordingWriter(output, notes, lenses, **how)) as writer:
         for item in _items(footage, indexes):
@@ -59,37 +59,31 @@ def export_images(footage: Footage, indexes: range, output: Path, *, overwrite: 
     pairs = (item for item in _items(footage, indexes) if isinstance(item, FramePair))
     first = next(pairs)
     notes = {
-        "rig": footage.notes.get("rig"),
+        "rig": recorded_text(footage),
         "calibration": completed_text(footage.notes.get("calibration", ""), first),
     }
     texts = {output / f"{name}.yaml": redacted(text) for name, text in notes.items() if text}
-    for path in [*texts, *(output / role / "timestamps.csv" for role in ROLES)]:
+    for path in [*texts, *(output / role / details.LIST for role in ROLES)]:
         claim(path, overwrite=overwrite)
     for path, text in texts.items():
         path.write_text(text, encoding="utf-8")
-    count = _write_pairs(chain([first], pairs), output, overwrite=overwrite)
-    color, mono = pixel_format(first.color.pixel_format), pixel_format(first.mono.pixel_format)
-    bits = max((form.bits for form in (mono, color) if form.bits not in (8, 16)), default=0)
-    flags = (
-        f" --bayer {color.layout}" * color.is_bayer + f" --bits {bits}" * bool(bits) + " --linear" * first.mono.linear
-    )
-    if notes["calibration"]:
-        flags += f" --calibration {shlex.quote(str(output / 'calibration.yaml'))}"
+    count = _write_pairs(chain([first], pairs), output, recorded_rig(footage).name, overwrite=overwrite)
+    flags = "".join(f" --{path.stem} {shlex.quote(str(path))}" for path in texts)
     folders = shlex.join(str(output / role) for role in ROLES)
     say(f"Wrote {count} pairs to {output}. Restore them with: duolux restore {folders}{flags} -o OUT")
 
 
-def _write_pairs(pairs: Iterable[FramePair], output: Path, *, overwrite: bool) -> int:
+def _write_pairs(pairs: Iterable[FramePair], output: Path, name: str | None, *, overwrite: bool) -> int:
     with ExitStack() as files:
         tables, count = {}, 0
         for role in ROLES:
             FolderOutput(output / role, overwrite=overwrite).begin()
-            tables[role] = csv.writer(files.enter_context((output / role / "timestamps.csv").open("w", newline="")))
-            tables[role].writerow(["file", *_COLUMNS, "pixel_format"])
+            tables[role] = csv.writer(files.enter_context((output / role / details.LIST).open("w", newline="")))
+            tables[role].writerow(details.COLUMNS)
         for pair in pairs:
             count += 1
             for role in ROLES:
                 frame, path = getattr(pair, role), frame_path(output / role, pair.index)
-                write_image(path, unpack(frame))
-                tables[role].writerow([path.name, *(getattr(frame, name) for name in _COLUMNS), frame.pixel_format])
+                write_image(path, unpack(frame), tags := Tags.of(pair, name, frame))
+                tables[role].writerow(details.list_row(path.name, frame, tags.time))
     return count

@@ -1,5 +1,6 @@
 """Keeps a live run's raw pairs. It is a tap on the loop, which hands them to each recording that is under way."""
 
+import json
 import math
 import re
 import shutil
@@ -48,7 +49,9 @@ def wall_clock(pair: FramePair) -> WallClock:
     """A program's own frames may be timed by any clock. One that is unknown is taken to be filming now."""
     now = WallClock.now()
     is_ours = abs(pair.time_ns - time.perf_counter_ns()) < _RECENT_NS
-    return pair.wall or (now if is_ours else now._replace(epoch_ns=time.time_ns() - pair.time_ns))
+    if pair.wall:
+        return pair.clock or now._replace(epoch_ns=0)
+    return now if is_ours else now._replace(epoch_ns=time.time_ns() - pair.time_ns)
 
 
 class Recorder:
@@ -76,6 +79,7 @@ class Recorder:
         self._takes: dict[Take, bool] = {}  # until their files are closed; and whether each is vital
         self._recorded = self._dropped = 0
         self._rate: deque[tuple[int, int]] = deque(maxlen=30)  # times and sizes of the latest pairs
+        self._changes: dict[tuple[str, str], Any] = {}
         self._told: set[str] = set()
         self._has_begun, self._ends_at_rest, self._checked_s = False, False, 0.0
         if config.when:
@@ -110,6 +114,10 @@ class Recorder:
             "seconds_left": self._seconds_left(),
             "free_gb": round(self._free_bytes() / 1e9, 2),
         }
+
+    def note_changes(self, changes: Mapping[tuple[str, str], Any]) -> None:
+        self._changes |= changes
+        self.notes["changes"] = json.dumps([[*place, value] for place, value in self._changes.items()])
 
     def pending(self) -> list[Event]:
         return [self._news.popleft() for _ in range(len(self._news))]

@@ -1,37 +1,27 @@
 """What a replay restores, and how. Plain values, so that it can travel to another machine."""
 
+import json
+import re
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, field
+from datetime import datetime, time, timedelta
 from itertools import islice, takewhile
 from pathlib import Path
-from threading import Event as Flag
 from typing import Any
 
 from capture.files.layout import Layout
-from capture.frames import FramePair
-from capture.recording.playback import Playback
+from capture.recording.playback import Playback, pairs_of
 from capture.recording.reader import Footage, open_recording
 from duolux.calibrating.restorer import CalibratedRestorer
 from duolux.calibrating.store import parse_calibration
 from duolux.errors import UsageError
 from duolux.rigs.rigfile import RecordedRig
 from duolux.running.job import Job
-from duolux.running.lookahead import looking_ahead
+from duolux.running.lookahead import WHOLE_PAST, looking_ahead, relive
 from duolux.running.protocols import RestoredFrame
-from duolux.storage.yamltext import parse
-from pipeline.rig import ROUND
+from duolux.storage.yamltext import parse, with_values
 
-_LEAD_ROUNDS = 4
-
-
-def lead_in(index: int, first: int) -> int:
-    """Where to start restoring for a resumed or shared-out range that begins at `index`, in a job from `first`.
-
-    Some rounds earlier its means are nearly as long as the job's, and on a round's first frame its estimates are
-    renewed when the job's were.
-    """
-    return first + max((index - first) // ROUND - _LEAD_ROUNDS, 0) * ROUND
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,25 +39,20 @@ class Replay:
     def job(self, footage: Footage, indexes: range, **manner: bool) -> Job:
         """`manner` is that of `Playback`."""
         playback = Playback(footage, indexes, **manner)
-        return Job(playback, self.restorer(footage), playback=playback)
+        return Job(playback, self.restorer(footage), playback=playback, name=recorded_rig(footage).name)
 
-    def frames(self, footage: Footage, indexes: range, reach: int) -> Iterator[RestoredFrame]:
+    def frames(self, footage: Footage, indexes: range, reach: int = WHOLE_PAST) -> Iterator[RestoredFrame]:
         """Up to `reach` pairs to each side lend their light."""
-        restorer, around = self.restorer(footage), range(max(indexes.start - reach, 0), indexes.stop + reach)
-        with closing(Playback(footage, around).read(Flag())) as items:
-            pairs = (item for item in items if isinstance(item, FramePair))
-            for pair in takewhile(
-                lambda pair: pair.index < indexes.stop, looking_ahead(pairs, lambda own: own, restorer)
-            ):
-                restored = restorer.restore(pair)
-                if pair.index in indexes:
-                    yield restored
+        restorer = self.restorer(footage)
+        relive(pairs_of(footage, range(max(indexes.start - reach, 0), indexes.start)), restorer)
+        items = looking_ahead(
+            ((own, 0) for own in pairs_of(footage, range(indexes.start, indexes.stop + reach))), restorer
+        )
+        wanted = takewhile(lambda item: item[0].index < indexes.stop, items)
+        return (restorer.finished(restorer.restore(pair)) for pair, _ in wanted)
 
     def restorer(self, footage: Footage) -> CalibratedRestorer:
-        recorded, calibration = (
-            recorded_rig(footage).restore.options,
-            self.calibration or footage.notes.get("calibration"),
-        )
+        recorded, calibration = recorded_rig(footage).options, self.calibration or footage.notes.get("calibration")
         known = parse_calibration(calibration, "The calibration") if calibration else None
         options = recorded | self.layout.options | self.options
         if options.get("view") == "shared":
@@ -76,28 +61,61 @@ class Replay:
 
 
 def recorded_rig(footage: Footage) -> RecordedRig:
-    text = footage.notes.get("rig")
-    return parse(text, f"The rig file in {footage.paths[0]}", RecordedRig) if text else RecordedRig()
+    return parse(recorded_text(footage) or "version: 1", f"The rig file in {footage.paths[0]}", RecordedRig)
+
+
+def recorded_text(footage: Footage) -> str:
+    """The rig file, with what the operator had changed when the recording began."""
+    text, changes = footage.notes.get("rig", ""), json.loads(footage.notes.get("changes", "[]"))
+    return with_values(text, {(section, key): value for section, key, value in changes}) if changes else text
 
 
 def _first_view(footage: Footage, restorer: CalibratedRestorer) -> dict[str, Any]:
     """Every range of a recording is cropped as its first pair is, so that resumed and shared-out work fits together."""
-    with closing(Playback(footage, footage.indexes).read(Flag())) as items:
-        pairs = (item for item in items if isinstance(item, FramePair))
-        for pair in islice(looking_ahead(pairs, lambda pair: pair, restorer), 1):
-            restorer.restore(pair)
+    for pair, _ in islice(looking_ahead(((own, 0) for own in pairs_of(footage, footage.indexes)), restorer), 1):
+        restorer.restore(pair)
     return restorer.fixed_view()
 
 
+def _index_at_time(footage: Footage, text: str, since: datetime | None) -> tuple[int, datetime]:
+    """A time of day is the first from `since` on, or else the one nearest to the recording, in its own zone."""
+    first, last = footage.first, footage.last
+    if not (first.time and last.time and last.wall):
+        raise UsageError(f"{footage.paths[0]} does not tell when it was filmed. Give a pair's number, or seconds.")
+    began, ended, times = last.wall.at(first.time_ns), last.time, list[datetime]()
+    for zone in dict.fromkeys((first.time.tzinfo, ended.tzinfo)):  # summer time may have begun or ended
+        if _TIME_OF_DAY.fullmatch(text):
+            clock, day = time.fromisoformat(text if text[1] != ":" else f"0{text}"), (since or began).date()
+            times += [datetime.combine(day + timedelta(days), clock, zone) for days in (-1, 0, 1)]
+        else:
+            times.append((given := datetime.fromisoformat(text)).replace(tzinfo=given.tzinfo or zone))
+
+    def place(own: datetime) -> tuple[timedelta, bool, int]:
+        index = footage.index_at((own - began).total_seconds())
+        there = next(pairs_of(footage, range(index, footage.indexes.stop)), last).time
+        return max(began - own, own - ended, timedelta()), not there or there.utcoffset() != own.utcoffset(), index
+
+    chosen = min([own for own in times if not since or own > since] or times, key=place)
+    return place(chosen)[2], chosen
+
+
 def choose_range(footage: Footage, start: str | None, end: str | None) -> range:
-    """`start` and `end` are pair numbers, or seconds with an s. The end is not included."""
+    """`start` and `end` are pair numbers, seconds with an s, or times. The end is not included."""
+    since = None
 
     def index(flag: str, text: str) -> int:
+        nonlocal since
         try:
+            if ":" in text:
+                found, since = _index_at_time(footage, text.strip(), since)
+                return found
             return footage.index_at(float(text[:-1])) if text.lower().endswith("s") else int(text)
+        except UsageError:
+            raise
         except (ValueError, OverflowError):
             raise UsageError(
-                f"{flag} is {text!r}. Give a pair's number, such as 120, or seconds, such as 4.5s."
+                f"{flag} is {text!r}. Give a pair's number such as 120, seconds such as 4.5s, or a time such as "
+                "23:58:30 or 2027-03-12T23:58."
             ) from None
 
     whole = footage.indexes
@@ -107,7 +125,12 @@ def choose_range(footage: Footage, start: str | None, end: str | None) -> range:
         max(index("--start", start or "0"), whole.start), min(index("--end", end or str(whole.stop)), whole.stop)
     )
     if not chosen:
+        first, last = footage.first.time, footage.last.time
+        hours = (
+            f", and were filmed from {first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S}" if first and last else ""
+        )
         raise UsageError(
-            f"That range holds no pair: they are numbered {whole.start} to {whole.stop - 1}. Change --start or --end."
+            f"That range holds no pair: they are numbered {whole.start} to {whole.stop - 1}{hours}. "
+            "Change --start or --end."
         )
     return chosen

@@ -1,6 +1,5 @@
 """The rig file: its keys, and how it is read and changed."""
 
-import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,7 +15,7 @@ from capture.recording.format import Compression
 from capture.text import read_text
 from duolux.rigs.hours import SunTime, parse_time
 from duolux.storage.guard import whole_file
-from duolux.storage.yamltext import key_name, parse, set_value, swap_sections
+from duolux.storage.yamltext import compose, key_name, parse, swap_sections, with_values
 from pipeline.limits import MOST_SIDE
 from pipeline.options import Direction, Preset, View
 
@@ -146,6 +145,13 @@ class RestoreConfig(Section):
         return self.model_dump(exclude={"enabled", "preset"}, exclude_none=True)
 
 
+class LookConfig(Section):
+    exposure_ev: Annotated[float, Field(ge=-8, le=8)] | None = None
+    saturation: Annotated[float, Field(ge=0, le=4)] | None = None
+    sharpen: Annotated[float, Field(ge=0, le=4)] | None = None
+    rotate: Annotated[int, Field(ge=-270, le=360, multiple_of=90)] | None = None
+
+
 class RecordConfig(Section):
     when: Annotated[Literal["always", "change"], Word] | None = None
     folder: str = "."
@@ -196,15 +202,26 @@ class NotifyConfig(Section):
     timeout_s: Positive = 60
 
 
-class RigConfig(Section):
+class RecordedRig(BaseModel):
+    """What a replay needs of the rig file in a recording."""
+
     version: int = RIG_VERSION
     name: Annotated[str, AfterValidator(_name)] | None = None
+    restore: RestoreConfig = RestoreConfig()
+    look: LookConfig = LookConfig()
+    record: RecordConfig = RecordConfig()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """For the restorer."""
+        return self.restore.options | self.look.model_dump(exclude_none=True) | {"name": self.name}
+
+
+class RigConfig(Section, RecordedRig):
     mono: CameraConfig
     color: CameraConfig
     sync: SyncConfig = SyncConfig()
     auto_exposure: AutoExposureConfig = AutoExposureConfig(enabled=False)
-    restore: RestoreConfig = RestoreConfig()
-    record: RecordConfig = RecordConfig()
     schedule: ScheduleConfig | None = None
     notify: NotifyConfig | None = None
     calibration: str | None = None
@@ -231,15 +248,6 @@ class RigConfig(Section):
         return self
 
 
-class RecordedRig(BaseModel):
-    """What a replay needs of the rig file in a recording."""
-
-    version: int = RIG_VERSION
-    name: str | None = None
-    restore: RestoreConfig = RestoreConfig()
-    record: RecordConfig = RecordConfig()
-
-
 def load_rig(path: Path) -> RigConfig:
     return parse(read_text(path), path, RigConfig)
 
@@ -255,11 +263,11 @@ def save_changes(path: Path, changes: Mapping[tuple[str, str], Any], *, swap: bo
     A result that would not load is not written.
     """
     text = read_text(path)
-    for (section, key), value in changes.items():
-        text = set_value(text, section, key, value if isinstance(value, str) else json.dumps(value))
+    if swap and (leader := parse(text, path, RigConfig).sync.leader):  # the wire stays where it is
+        changes = {**changes, ("sync", "leader"): "color" if leader == "mono" else "mono"}
+    compose(text, path)  # for a plain error, if it has been spoiled since the start
+    text = with_values(text, changes) if changes else text
     if swap:
-        if leader := parse(text, path, RigConfig).sync.leader:  # the wire stays where it is
-            text = set_value(text, "sync", "leader", "color" if leader == "mono" else "mono")
         text = swap_sections(text, "mono", "color")
     parse(text, path, RigConfig)
     with whole_file(path.resolve()) as partial:

@@ -30,6 +30,7 @@ class Job:
     newest: Newest = field(default_factory=Newest)
     watcher: EventTap | None = None
     messenger: Messenger | None = None
+    every_s: float | None = None  # between the frames of a time-lapse
     name: str | None = None  # the rig's
     stop: Flag = field(default_factory=Flag)  # set it, from any thread or a signal handler, to end the run early
 

@@ -1,18 +1,25 @@
-"""Holds pairs back, so that the restorer can average later frames into earlier ones."""
+"""Lets the pairs around a frame lend it their light: those that are still to come, and those before a jump."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import TypeVar
+from itertools import chain, takewhile
+from operator import itemgetter
+from typing import TYPE_CHECKING, TypeVar
 
-from capture.frames import FramePair
-from duolux.running.protocols import PairRestorer
+from capture.frames import Event, FramePair
+from duolux.running.protocols import PairRestorer, RestoredFrame
 from duolux.storage.spool import spooled
+
+if TYPE_CHECKING:
+    from capture.recording.playback import Playback
 
 Item = TypeVar("Item")
 
-MOST_AHEAD = 160  # pairs
+MOST_AHEAD, WHOLE_PAST = 160, 320  # pairs. A mean has all but forgotten earlier ones
+SETTLING = 12  # of a past, the last are restored in full, so that every estimate has its turn
+_QUICK_PAST = 8
 _LEAST_BYTES, _MOST_BYTES = 140e6, 570e6
 _WORK_BYTES = 86  # for each mono pixel, are taken off those: the restorer itself needs more as frames grow
 _PASSES = 5  # each pair is averaged backwards this often. With fewer, more of the means must be kept
@@ -27,13 +34,51 @@ def window_length(pair: FramePair) -> int:
     return min(int(budget / size), MOST_AHEAD)
 
 
+def relive(past: Iterable[FramePair], restorer: PairRestorer, settling: int = SETTLING) -> None:
+    """Those pairs take the place of the restorer's past."""
+    last = deque[FramePair]()
+    restorer.recall(None)
+    for pair in past if restorer.engine.preset != "paper" else ():
+        if not any(restorer.engine.estimates.view):  # the first tells how the cameras lie on each other
+            restorer.restore(pair)
+            continue
+        last.append(pair)
+        if len(last) > settling:
+            restorer.recall(last.popleft())
+    for pair in last:
+        restorer.restore(pair)
+
+
+def sought(
+    pair: FramePair,
+    playback: "Playback",
+    restorer: PairRestorer,
+    show: Callable[[RestoredFrame], None],
+    is_moving_on: Callable[[], bool],
+) -> RestoredFrame:
+    """Shows a quick picture of a pair that the operator has jumped to. Returns the full one, if they wait for it."""
+    assert pair.past
+    relive(pair.past(_QUICK_PAST), restorer, 0)
+    show(restorer.finished(quick := restorer.restore(pair)))
+    if is_moving_on():
+        return quick
+    relive(takewhile(lambda _: not is_moving_on(), pair.past(WHOLE_PAST)), restorer)
+    if restorer.engine.looks_ahead and not is_moving_on():
+        later = takewhile(lambda _: not is_moving_on(), playback.after(pair.index, window_length(pair) - 1))
+        restorer.look_ahead([partial(lambda own: own, own) for own in (pair, *later)], 1)
+    if not is_moving_on():
+        return restorer.restore(pair)
+    relive(chain(pair.past(_QUICK_PAST), [pair]), restorer, 0)
+    return quick
+
+
 def looking_ahead(
-    items: Iterable[Item], pair_of: Callable[[Item], FramePair], restorer: PairRestorer
-) -> Iterator[Item]:
+    items: Iterable[tuple[FramePair, Item]], restorer: PairRestorer, tell: Callable[[Event], object] = str
+) -> Iterator[tuple[FramePair, Item]]:
     """The same items. Each is to be restored before the next is taken."""
-    rest, window, prepared, is_first = _mirrored(iter(items), pair_of, restorer), deque[Item](), 0, True
+    rest, window, prepared = _after_their_past(iter(items), restorer, tell), deque[tuple[FramePair, Item]](), 0
     while True:
-        length = window_length(pair_of(window[0])) if window and restorer.engine.looks_ahead else 1
+        length = window_length(window[0][0]) if window and restorer.engine.looks_ahead else 1
         if len(window) < max(length, 1) and (item := next(rest, None)) is not None:
             window.append(item)
             continue
@@ -41,22 +86,32 @@ def looking_ahead(
             return
         if prepared <= 0 and length > 1:
             # The first pair tells how the cameras lie on each other, which the others then gain from.
-            prepared, is_first = 1 if is_first else -(-length // _PASSES), False
-            restorer.look_ahead([partial(pair_of, own) for own in window], prepared)
+            prepared = -(-length // _PASSES) if any(restorer.engine.estimates.view) else 1
+            restorer.look_ahead([partial(itemgetter(0), own) for own in window], prepared)
         prepared -= 1
         yield window.popleft()
 
 
-def _mirrored(items: Iterator[Item], pair_of: Callable[[Item], FramePair], restorer: PairRestorer) -> Iterator[Item]:
-    """The same items. Where few fit in memory, the opening ones wait on disk, and serve backwards as a past."""
+def _after_their_past(
+    items: Iterator[tuple[FramePair, Item]], restorer: PairRestorer, tell: Callable[[Event], object]
+) -> Iterator[tuple[FramePair, Item]]:
+    """Where there is none and few pairs fit in memory, the opening ones wait on disk, and serve backwards as one."""
+
+    def warn(folder: str) -> None:
+        text = f"There is too little room in {folder}, so the frames get less light, and differ from another run's."
+        tell(Event("warning", f"{text} Free 4 GB there, or set TMPDIR to a larger disk."))
+
     if (first := next(items, None)) is None:
         return
-    is_wanted = restorer.engine.looks_ahead and window_length(pair_of(first)) < MOST_AHEAD / 2
-    items = chain([first], items)
+    if first[0].past:
+        relive(first[0].past(WHOLE_PAST), restorer)
+    is_wanted = restorer.engine.looks_ahead and window_length(first[0]) < MOST_AHEAD / 2
+    items = chain([(replace(first[0], past=None), first[1])], items)
     del first
-    if is_wanted:
-        with spooled(items, MOST_AHEAD) as loaders:
-            if len(loaders) > 1 and len(loaders) > window_length(pair_of(loaders[0]())):
-                restorer.look_ahead([partial(lambda load: pair_of(load()), own) for own in loaders], 0)
+    if is_wanted and not any(restorer.engine.estimates.view):
+        with spooled(items, MOST_AHEAD, warn) as loaders:
+            if len(loaders) > 1 and len(loaders) > window_length(loaders[0]()[0]):
+                for load in loaders[:0:-1]:
+                    restorer.recall(load()[0])
             yield from (load() for load in loaders)
     yield from items

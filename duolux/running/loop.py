@@ -7,19 +7,22 @@ From a live source, reading never waits, and restoration skips pairs rather than
 each waits for the next.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
-from operator import itemgetter
+from itertools import chain, islice
 from threading import Event as Flag
 from threading import Thread
 from typing import Any
 
-from capture.frames import Event, FramePair
+from capture.errors import SourceError
+from capture.frames import Event, FramePair, Skipping
 from duolux.running.governor import Governor
 from duolux.running.job import Job
-from duolux.running.lookahead import looking_ahead
+from duolux.running.lapse import Lapse
+from duolux.running.lookahead import MOST_AHEAD, WHOLE_PAST, looking_ahead, relive, sought
 from duolux.running.memory import Trimmer
 from duolux.running.pace import Pace
 from duolux.running.protocols import EventSource, Finisher, PairRestorer, Reporter, RestoredFrame, Sink, Tap
@@ -48,15 +51,13 @@ class Loop:
         self.was_cut_short = False  # by a part that wanted no more
         self._threads: list[Thread] = []
         self.stop = job.stop
-        self.tally, self._pace, self._governor = (
-            Tally(job.messenger.hear if job.messenger else None),
-            Pace(),
-            Governor(),
-        )
+        listener, skips = job.messenger.hear if job.messenger else None, job.source.live or not job.restorer
+        self.tally, self._pace, self._governor = Tally(listener, skips=skips), Pace(), Governor()
+        self._lapse = Lapse(job.every_s) if job.every_s and job.restorer else None
         self._frames, self._duration_s, self._guards_recording = frames, duration_s, guards_recording
         self._enough = Flag()  # ends the reading; pairs under way still get restored
         self._is_over = Flag()  # ends the restoring
-        self._pairs: BoundedQueue[tuple[FramePair, int]] = BoundedQueue(1)
+        self._pairs = BoundedQueue[tuple[FramePair, int | None]](1)  # one with no time of birth only lends its light
         self._results: BoundedQueue[tuple[RestoredFrame, int]] = BoundedQueue(WRITE_QUEUE)
         self._preparation: Callable[[Flag], None] | None = None
         self._turns = 0  # pairs that restoration is done with, or had no use for
@@ -197,37 +198,80 @@ class Loop:
         self.close()
 
     def _read(self) -> None:
-        first: FramePair | None = None
-        # Live, the limit counts restored frames, which the next thread knows.
-        allowed = None if self.source.live and self.restorer else self._frames
         try:
             with closing(self.source.read(self._enough)) as items:
-                for item in items:
-                    if isinstance(item, Event):
-                        self.tally.note(item)
-                        self._offer(item)
-                        continue
-                    first = first or item
-                    if self._duration_s is not None and item.time_ns - first.time_ns >= round(self._duration_s * 1e9):
-                        self._enough.set()
-                    if self._enough.is_set() and not self.source.live:
-                        break
-                    self._accept(item)
-                    if allowed is not None and (allowed := allowed - 1) == 0:
-                        break
+                last = self._read_range(items)
+                for pair in self._lapse.end() if self._lapse else ():
+                    self._hand_on(pair)
+                if self._looks_ahead and not self._enough.is_set():
+                    self._lend(items, last)
         finally:
             self._pairs.close()
+
+    def _read_range(self, items: Iterator[FramePair | Event]) -> list[FramePair]:
+        """Returns the pair that was read past its end, if there is one."""
+        first: FramePair | None = None
+        # Live, the limit counts restored frames, which the next thread knows.
+        allowed = math.inf if self.source.live and self.restorer else self._frames or math.inf
+        for item in items:
+            if isinstance(item, Event):
+                self.tally.note(item)
+                self._offer(item)
+                continue
+            first = first or item
+            if self._duration_s is not None and item.time_ns - first.time_ns >= round(self._duration_s * 1e9):
+                if not self.source.live:
+                    return [item]
+                self._enough.set()
+            if self._enough.is_set() and not self.source.live:
+                break
+            if (allowed := allowed - self._accept(item)) <= 0:
+                break
+        return []
+
+    def _lend(self, items: Iterator[FramePair | Event], first: list[FramePair]) -> None:
+        """The pairs after the last one that is wanted. A fault in them is not this run's."""
+        playback = self.job.playback
+        later = playback.after(playback.position, MOST_AHEAD) if playback else items
+        with suppress(SourceError):
+            for pair in islice(chain(first, (own for own in later if isinstance(own, FramePair))), MOST_AHEAD):
+                if self._enough.is_set():
+                    return
+                self._pairs.put((pair, None))
+
+    @property
+    def _looks_ahead(self) -> bool:
+        return bool(self.restorer and self.restorer.engine.looks_ahead and not (self._is_timely or self._lapse))
+
+    @property
+    def _is_timely(self) -> bool:
+        return self.source.live or bool(self.job.playback and self.job.playback.is_watched)
 
     def _offer(self, item: FramePair | Event) -> None:
         for tap in self.taps:
             tap.offer(item)
 
-    def _accept(self, pair: FramePair) -> None:
+    def _accept(self, pair: FramePair) -> int:
+        """Returns how many pairs it has handed on."""
+        if self.source.live or not self._lapse:
+            self.tally.arrived(pair)
+        self._offer(pair)
+        wanted = self._lapse.add(pair) if self._lapse else [pair]
+        if self._lapse and not wanted:
+            self.tally.skipped(self.source.live)
+            self._turns += 1
+        if self._lapse and self._lapse.is_idle and isinstance(self.source, Skipping):
+            self.source.skip_to(self._lapse.due_ns or 0)
+        for own in wanted:
+            self._hand_on(own)
+        return len(wanted)
+
+    def _hand_on(self, pair: FramePair) -> None:
         now_ns = time.perf_counter_ns()
         born_ns = pair.time_ns if self.source.live and 0 <= now_ns - pair.time_ns < SAME_CLOCK_NS else now_ns
-        self.tally.arrived(pair)
         self._pace.arrived(pair)
-        self._offer(pair)
+        if self._lapse and not self.source.live:
+            self.tally.arrived(pair)
         if self.restorer is None or self._preparation:
             self.tally.skipped(1)
             self._turns += 1
@@ -240,22 +284,20 @@ class Loop:
         if (restorer := self.restorer) is None:
             self._results.close()
             return
-        is_timely = self.source.live or (self.job.playback and self.job.playback.is_watched)
-        pairs, last_index = self._pairs if is_timely else looking_ahead(self._pairs, itemgetter(0), restorer), -1
+        pairs = self._pairs if self._is_timely or self._lapse else looking_ahead(self._pairs, restorer, self.tally.note)
         try:
             if self._preparation:
                 with self._outlasted_by_recording(restorer):
                     self._preparation(self._enough)
                 self._preparation = None
             for count, (pair, born_ns) in enumerate(pairs, start=1):
+                if born_ns is None:
+                    break
                 if count == self._frames:
                     self._enough.set()
-                if pair.index <= last_index:
-                    restorer.engine.reset()
-                restorer.engine.is_repeatable = not is_timely
-                last_index, begun = pair.index, time.perf_counter()
+                restorer.engine.is_repeatable, begun = not self._is_timely, time.perf_counter()
                 with self._outlasted_by_recording(restorer):
-                    restored = restorer.restore(pair)
+                    restored = restorer.finished(self._restored(restorer, pair))
                     self._govern(restorer, time.perf_counter() - begun)
                     self.job.newest.write(restored)  # the console does not wait for a slow output
                     self._results.put((restored, born_ns))
@@ -267,6 +309,20 @@ class Loop:
             self._enough.set()
             self._pairs.close(discard=True)
             self._results.close()
+
+    def _restored(self, restorer: PairRestorer, pair: FramePair) -> RestoredFrame:
+        playback = self.job.playback
+        if self._lapse:
+            return self._lapse.restored(pair, restorer)
+        if pair.past and playback and playback.seekable:
+
+            def is_moving_on() -> bool:
+                return self._is_over.is_set() or not playback.paused or playback.position != pair.index
+
+            return sought(pair, playback, restorer, self.job.newest.write, is_moving_on)
+        if pair.past:
+            relive(pair.past(WHOLE_PAST), restorer)
+        return restorer.restore(pair)
 
     def _govern(self, restorer: PairRestorer, busy_s: float) -> None:
         if self.source.live and (frame_time_s := self._pace.frame_time_s):

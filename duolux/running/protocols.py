@@ -1,6 +1,6 @@
 """What a run needs from its parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,14 @@ if TYPE_CHECKING:
 REST = "rest"  # the topic of the event with which cameras stop for hours
 
 
+class Distance(Protocol):
+    @property
+    def disparity(self) -> np.ndarray: ...
+
+    @property
+    def depth(self) -> np.ndarray | None: ...
+
+
 @dataclass(frozen=True)
 class RestoredFrame:
     """A restored frame with the pair that it came from, and the estimates for that pair."""
@@ -29,6 +37,17 @@ class RestoredFrame:
     confidence: np.ndarray  # at the colour working resolution
     bits: int  # that count in `rgb`: encoded files of 10 to 14 bits in 16 come back on their own scale
     lens: "Lens | None" = None  # of the whole mono frame, where it is known
+    name: str | None = None  # the rig's
+    distance: "Distance | None" = None  # where the frames were matched
+    is_calibrated: bool = False  # so that disparity tells depth
+
+    @cached_property
+    def disparity(self) -> np.ndarray:
+        return self.distance.disparity if self.distance else np.full(self.rgb.shape[:2], np.nan, np.float32)
+
+    @property
+    def depth(self) -> np.ndarray | None:
+        return None if not self.is_calibrated else self.distance.depth if self.distance else self.disparity
 
     @cached_property
     def picture(self) -> np.ndarray:
@@ -45,7 +64,13 @@ class PairRestorer(Protocol):
 
     def restore(self, pair: FramePair) -> RestoredFrame: ...
 
+    def finished(self, restored: RestoredFrame) -> RestoredFrame:
+        """With what is printed on it."""
+
     def look_ahead(self, pairs: Sequence[Callable[[], FramePair]], count: int) -> None: ...
+
+    def recall(self, pair: FramePair | None) -> None:
+        """Adds it to the past. None forgets the past."""
 
     def scale_color(self, scale: float) -> None: ...
 
@@ -76,6 +101,9 @@ class RecordingTap(Tap, Protocol):
     @property
     def is_armed(self) -> bool:
         """Whether it records, or is to when something happens."""
+
+    def note_changes(self, changes: Mapping[tuple[str, str], Any]) -> None:
+        """Values of the rig file, by section and key, with which later recordings are to be replayed."""
 
     def progress(self) -> dict[str, int]:
         """Counts that keep growing while it is well."""

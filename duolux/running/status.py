@@ -89,7 +89,8 @@ class _Counter:
 class Tally:
     """Counts for all the loop's threads."""
 
-    def __init__(self, listener: Callable[[Event], None] | None = None) -> None:
+    def __init__(self, listener: Callable[[Event], None] | None = None, *, skips: bool = True) -> None:
+        self._skips = skips  # if not, pairs that a stop finds on their way were never taken
         self._listener = listener  # of each message
         self.started: float | None = None  # when the first pair came, on time.perf_counter
         self._ended: float | None = None
@@ -140,10 +141,11 @@ class Tally:
     def status(self, **restoration: Any) -> Status:
         with self._lock:
             now = self._ended or time.perf_counter()
+            pairs = self._restored.count if self._ended and not self._skips else self._pairs.count
             return Status(
-                pairs=self._pairs.count,
+                pairs=pairs,
                 restored=self._restored.count,
-                skipped=self._pairs.count - self._restored.count if self._ended else self._skipped,
+                skipped=pairs - self._restored.count if self._ended else self._skipped,
                 lost=dict(self._missing["lost"]),
                 unpaired=dict(self._missing["unpaired"]),
                 elapsed_s=self._elapsed_s(),

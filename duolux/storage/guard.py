@@ -16,7 +16,7 @@ from duolux.errors import RunError, UsageError
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".ppm", ".bmp")
 VIDEO_SUFFIXES = (".mp4", ".mkv")
-_FRAME_NAME = re.compile(r"[0-9]{6,}\.png")
+_FRAME_NAME = re.compile(r"[0-9]{6,}\.(png|jpg)")
 _REPLACE_TRIES, _REPLACE_PAUSE_S = 6, 0.1  # a virus scanner or an indexer soon lets go
 
 
@@ -43,14 +43,14 @@ def claim(path: Path, *, overwrite: bool) -> None:
     make_folder(path.parent)
 
 
-def claim_output(path: Path, *, overwrite: bool, job: str | None = None) -> None:
+def claim_output(path: Path, *, overwrite: bool, job: str | None = None, suffix: str = ".png") -> None:
     if output_kind(path) != "folder":
         claim(path, overwrite=overwrite)
     elif not path.is_dir():
         if os.path.lexists(path):
             raise UsageError(f"{path} is a file, but a name with no extension means a folder. Choose another name.")
         make_folder(path.parent)
-    elif written_frames(path) and not overwrite and not (job and job_marker(path, job).exists()):
+    elif written_frames(path, suffix) and not overwrite and not (job and job_marker(path, job).exists()):
         raise UsageError(f"{path} holds frames already. Choose another folder, or add --overwrite.")
     else:
         make_folder(path)
@@ -103,9 +103,9 @@ def stamped(path: Path, moment: datetime | None = None, is_taken: Callable[[Path
     return next(name for name in names if not is_taken(name))
 
 
-def written_frames(folder: Path) -> list[Path]:
+def written_frames(folder: Path, suffix: str) -> list[Path]:
     """The files in `folder` that are named like our frames."""
-    return [path for path in folder.iterdir() if _FRAME_NAME.fullmatch(path.name)] if folder.is_dir() else []
+    return [path for path in folder.glob(f"*{suffix}") if _FRAME_NAME.fullmatch(path.name)]
 
 
 def job_marker(folder: Path, job: str) -> Path:

@@ -1,7 +1,9 @@
 """YAML as people write it: every value is text until a schema says otherwise, and errors name their line."""
 
 import difflib
+import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -105,27 +107,47 @@ def _explain(error: Any, where: tuple, schema: Any) -> str:
     return f"{key} is {value[:_MOST_QUOTED]}{'...' * (len(value) > _MOST_QUOTED)}, but {reason}."
 
 
-def set_value(text: str, section: str, key: str, value: str) -> str:
-    """The text with one value changed or added, and every comment kept."""
-    root = compose(text, "The rig file")
-    sections = {key_name(name.value): (name, node) for name, node in (root.value if root else [])}
-    if section not in sections:
-        return f"{text.rstrip()}\n{section}:\n  {key}: {value}\n"
-    name, node = sections[section]
-    if not isinstance(node, yaml.MappingNode):
-        return f"{text[: name.end_mark.index]}:\n  {key}: {value}{text[node.end_mark.index :]}"
-    for name, old in node.value:
-        if key_name(name.value) == key:
-            trailing = (
-                "\n" + " " * old.end_mark.column
-                if old.end_mark.line > name.start_mark.line and not getattr(old, "flow_style", True)
-                else ""
-            )
-            return f"{text[: name.end_mark.index]}: {value}{trailing}{text[old.end_mark.index :]}"
-    if node.flow_style:
-        return f"{text[: node.start_mark.index + 1]}{key}: {value}, {text[node.start_mark.index + 1 :]}"
-    first = node.value[0][0].start_mark
-    return f"{text[: first.index]}{key}: {value}\n{' ' * first.column}{text[first.index :]}"
+def with_values(text: str, values: Mapping[tuple[str, str], Any]) -> str:
+    """The text with the values of those sections and keys changed or added, and every comment kept."""
+    from ruamel.yaml import YAML
+    from ruamel.yaml.comments import CommentedMap, CommentedSeq
+    from ruamel.yaml.util import load_yaml_guess_indent
+
+    root, indent, dash = load_yaml_guess_indent(_QUOTED_BACKSLASHES.sub(r"'\1'", text), preserve_quotes=True)
+    root = CommentedMap() if root is None else root
+    for (section, key), value in values.items():
+        section = next((own for own in root if key_name(str(own)) == section), section)
+        mapping = root[section] = root.get(section) or CommentedMap()
+        key = next((own for own in mapping if key_name(str(own)) == key), key)
+        if isinstance(value, tuple | list) and isinstance(old := mapping.get(key), list) and len(old) == len(value):
+            for index, item in enumerate(value):  # each keeps the comment beside it
+                old[index] = item
+            continue
+        if isinstance(value, tuple | list):
+            (value := CommentedSeq(value)).fa.set_flow_style()
+        _keep_comments(mapping, key)
+        mapping[key] = value
+    (writer := YAML()).indent(mapping=2, sequence=max(indent or 2, (dash or 0) + 2), offset=dash or 0)
+    writer.preserve_quotes, writer.width = True, 10**6
+    writer.dump(root, written := io.StringIO())
+    return written.getvalue()
+
+
+def _keep_comments(mapping: Any, key: str) -> None:
+    """Those in and after a list belong to its items, and would go with it."""
+    from ruamel.yaml.error import CommentMark
+    from ruamel.yaml.tokens import CommentToken
+
+    if isinstance(old := mapping.get(key), list):
+        nested = [mapping.ca.items.pop(key, None), old.ca.comment, *old.ca.items.values(), old.ca.end]  # type: ignore[attr-defined]
+        tokens = {id(own): own for own in _flattened(nested)}.values()
+        if lines := [line.strip() for own in tokens for line in own.value.splitlines() if line.strip()]:
+            text = f"\n{' ' * mapping.lc.col}".join(lines)
+            mapping.ca.items[key] = [None, None, CommentToken(f"{text}\n", CommentMark(0)), None]
+
+
+def _flattened(nested: Any) -> list[Any]:
+    return [own for part in nested for own in _flattened(part)] if isinstance(nested, list) else [nested] * bool(nested)
 
 
 def set_section(text: str, section: str, written: str) -> str:

@@ -12,10 +12,11 @@ from pipeline.options import Options
 from pipeline.paper.demosaic import demosaic
 from pipeline.paper.method import colorize
 from pipeline.rendering.compose import Look, render, render_light
+from pipeline.rendering.look import saturation_matrix, sensor_matrix, sharpened
 from pipeline.rendering.tone import choose_tone
 from pipeline.rig import ROUND
 from pipeline.sensor.counts import Pair
-from pipeline.sensor.curves import decode
+from pipeline.sensor.curves import decode, encode
 from pipeline.sensor.levels import color_light
 from pipeline.sensor.light import one_frame
 from pipeline.sensor.photometry import KNOWN_RESPONSES
@@ -49,6 +50,9 @@ class PaperStream(Stream):
             options = replace(options, on_stage=_turning(show, turn))
         rgb, scribbled = colorize(turn(mono), turn(color), Warp(geometry._replace(stacked=False), 0), gain, options)
         self.confidence, rgb = turn(scribbled), turn(rgb) if rig.tracker.matched else np.dstack([mono] * 3)
+        if (options.exposure_ev, options.saturation, options.sharpen) != (0, 1, 0):
+            light = decode(rgb) @ saturation_matrix(options.saturation).T * 2.0**options.exposure_ev
+            rgb = sharpened(encode(light.clip(0, 1)), options.sharpen).clip(0, 1)
         rgb = decode(rgb) if options.is_raw and options.tone == "linear" else rgb
         return np.rint(rgb * options.result_top(pair.mono.top)).astype(pair.mono.pixels.dtype)
 
@@ -68,7 +72,7 @@ def _developed(views: Views, options: Options, tuning: Tuning) -> tuple[np.ndarr
         (0, 0),
         *((0, whole - own) for whole, own in zip(canvas_shape(light.shape[1:]), light.shape[1:], strict=True)),
     ]
-    rgb = render_light(np.pad(light, room), Look(scale, options.matrix, tone), light.shape[1:], 65535)
+    rgb = render_light(np.pad(light, room), Look(scale, sensor_matrix(options), tone), light.shape[1:], 65535)
     return grey[..., 1] / f32(65535), rgb / f32(65535)
 
 
