@@ -71,14 +71,18 @@ def saturation(sensors: Sensors, **options: object) -> float:
 
 
 def matched(shots: list[Shot], preset: str) -> np.ndarray:
-    sides = ([(shot[side], index * 10**9 // FPS) for index, shot in enumerate(shots)] for side in (0, 1))
+    sides = (
+        [(getattr(shot, side), index * 10**9 // FPS) for index, shot in enumerate(shots)] for side in ("mono", "color")
+    )
     with duolux.open(*sides, preset=preset, **shots[0].options) as stream:  # type: ignore[arg-type]
         return list(stream)[-1].disparity
 
 
 def semi_global(shots: list[Shot]) -> np.ndarray:
     """OpenCV's, on the mean of those frames."""
-    mono, mosaic = (np.mean([shot[side] for shot in shots], axis=0).astype(np.uint16) for side in (0, 1))
+    mono, mosaic = (
+        np.mean([getattr(shot, side) for shot in shots], axis=0).astype(np.uint16) for side in ("mono", "color")
+    )
     greys = mono, cv2.cvtColor(mosaic, cv2.COLOR_BayerRGGB2GRAY)
     left, right = (
         cv2.equalizeHist(cv2.normalize(own.clip(max=np.quantile(own, 0.999)), None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))

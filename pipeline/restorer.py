@@ -14,7 +14,7 @@ from pipeline.checks import checked_options, checked_pair, checked_settings, idl
 from pipeline.diagnosis import ADVICE, diagnose
 from pipeline.errors import RestoreError
 from pipeline.geometry.coverage import Window, color_places
-from pipeline.geometry.warp import Warp
+from pipeline.geometry.registration import Registration
 from pipeline.kernels.compiler import load_kernels
 from pipeline.options import Direction, Keywords, Options, Settings, Triple
 from pipeline.rig import ROUND, State
@@ -138,11 +138,10 @@ class Restorer:
             if stream and self.preset in TUNINGS:
                 stream.recall(pair, self.options)
 
-    def matches(self) -> tuple[Warp, np.ndarray, np.ndarray, np.ndarray] | None:
-        """Of the latest frame, if it was matched: its warp, each cell's shift and visibility, and its confidence."""
-        if not (self._stream and (found := self._stream.found)) or self._stream.rig.state is not State.TRACKING:
-            return None
-        return found.warp, found.matches.shift.copy(), found.matches.visible.copy(), self._stream.confidence.copy()
+    @property
+    def registration(self) -> Registration | None:
+        """The latest, while the frames match. The next one overwrites its planes."""
+        return self._stream.found if self._stream and self._stream.rig.state is State.TRACKING else None
 
     def restore(self, mono: np.ndarray, color: np.ndarray, **settings: Unpack[Settings]) -> np.ndarray:
         """`mono` (HxW) in the colours of `color` (hxwx3 RGB, or a mosaic), as a new HxWx3 array of the mono's dtype."""

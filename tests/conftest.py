@@ -1,6 +1,7 @@
 import os
 import socket
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -65,6 +66,21 @@ def producer(built_producer, tmp_path, monkeypatch):
 def no_installed_producers(monkeypatch):
     """A vendor's producer would search the network for cameras."""
     monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
+
+
+@pytest.fixture
+def zone(monkeypatch):
+    """Sets this process's time zone, by a POSIX rule."""
+
+    def enter(rule):
+        monkeypatch.setenv("TZ", rule)
+        time.tzset()
+
+    if not hasattr(time, "tzset"):
+        pytest.skip("needs POSIX time zones")
+    yield enter
+    monkeypatch.undo()
+    time.tzset()
 
 
 @pytest.fixture

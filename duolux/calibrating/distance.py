@@ -1,4 +1,8 @@
-"""Disparity and depth on the picture's own grid, from the matches of its cells. Nothing is worked out until asked."""
+"""Disparity and depth on the picture's own grid, worked out only when asked for.
+
+Colour gains from a smooth match, which spreads near things over their ground. So the frames are matched again, more
+finely and freely, and only what both matches agree on is given.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,27 +16,65 @@ from numba import njit
 from calibration.lens import homogeneous, to_rays
 from calibration.model import Geometry
 from capture.cache import cached
-from pipeline.geometry.warp import Warp
-from pipeline.kernels.planes import TILE
+from pipeline.geometry.registration import Registration
+from pipeline.geometry.warp import LUMA, Warp
+from pipeline.kernels.lanes import RUN
+from pipeline.kernels.planes import TILE, Buffers
+from pipeline.matching.disparity import semi_global
+from pipeline.matching.features import features
+from pipeline.tuning import Tuning
 
 _RECTIFIED_PX = 2.0  # frames whose rows are no further apart are taken to be rectified
-_SAME_COLOR, _SAME_DEPTH, _AGREEMENT = 12.0, 1.0, 0.6  # in levels, in working pixels, and as a share of the votes
-_LEAST_TRUST, _LEAST_SLOPE = 0.6, 0.25  # the second in levels a pixel: a blank surface matches anywhere
+_FREE = Tuning(jump_penalty=15, step_penalty=2.5)
+_MOST_COSTS = 4e7  # cells times shifts, up to which the cells are halved
+_SAME_COLOR, _SAME_DEPTH = 12.0, 1.0  # in levels, and in working pixels
+_AGREEMENT = 0.6  # the share of the votes that one depth needs, and the share of those that must be trusted
+_LEAST_SLOPE = 0.25  # levels a working pixel: a blank surface matches anywhere
 _LEAST_PARALLAX_PX = 0.5  # less tells no distance
 
 
-class Cells(NamedTuple):
+class Planes(NamedTuple):
+    """What is kept of a `Registration`."""
+
     warp: Warp
+    mono: np.ndarray
+    luma: np.ndarray
+    seen: np.ndarray
     shift: np.ndarray
-    visible: np.ndarray
-    confidence: np.ndarray  # of the whole mono frame, at the working resolution
+    noise: float
+
+    @classmethod
+    def of(cls, found: Registration) -> "Planes":
+        arrays = found.mono, found.canvas.planes[LUMA], found.canvas.seen, found.matches.shift
+        mono, luma, seen, shift = map(np.copy, arrays)
+        return cls(found.warp, mono, luma, seen, shift, found.noise)
+
+    def matched(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's disparity in working pixels, and the trust in it. They are turned as the warp says."""
+        zoom, buffers = 1 + (8 * self.shift.size * self.warp.shifts < _MOST_COSTS), Buffers()
+        mono, luma = (cv2.resize(own, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC) for own in self[1:3])
+        planes = {"mono": mono, "colour": luma[:, : mono.shape[1] + zoom * self.warp.shifts + RUN].copy()}
+        both = [features(own, self.noise, 1e4, _FREE, buffers, name) for name, own in planes.items()]
+        shift, visible, _ = semi_global(mono, both, zoom * self.seen.repeat(zoom, axis=0), self.noise, _FREE, buffers)
+        shift, smooth = (
+            shift / np.float32(zoom),
+            cv2.resize(self.shift, shift.shape[::-1], interpolation=cv2.INTER_NEAREST),
+        )
+        slopes = np.abs(cv2.Sobel(cv2.GaussianBlur(self.mono, (0, 0), 1), cv2.CV_32F, 1, 0)) / 8
+        has_detail = cv2.resize(cv2.blur(slopes, (4 * TILE,) * 2), shift.shape[::-1]) > _LEAST_SLOPE
+        columns, (first, stop) = (
+            np.arange(shift.shape[1]) * TILE / zoom + shift,
+            self.seen[:: TILE // zoom].T[..., None],
+        )
+        visible = visible * (columns >= first) * (columns + TILE / zoom <= stop)
+        return self.warp.origin - shift, visible * (np.abs(shift - smooth) < 1.5 * _SAME_DEPTH) * has_detail
 
 
 @dataclass(frozen=True, eq=False)
 class Distance:
     """`rgb` is the engine's picture, whose first pixel lies at `corner` of the mono frame before it is turned."""
 
-    cells: Cells
+    planes: Planes
     rgb: np.ndarray
     corner: tuple[int, ...]
     turns: int  # anticlockwise
@@ -44,7 +86,9 @@ class Distance:
     @cached_property
     def disparity(self) -> np.ndarray:
         """Mono pixels, which are negative where the colour camera sits to the left or above."""
-        return self._dense(self._cell_disparities())
+        (cells, trust), warp = self.planes.matched(), self.planes.warp
+        side = (len(self.planes.mono) << warp.level) // len(cells)
+        return self._dense(self._in_mono_pixels(cells * 2**warp.level, side), trust, side)
 
     @cached_property
     def depth(self) -> np.ndarray | None:
@@ -56,14 +100,12 @@ class Distance:
 
     def _scale_px_m(self) -> float:
         assert self.geometry
-        axis = int(self.cells.warp.geometry.stacked)
+        axis = int(self.planes.warp.geometry.stacked)
         return self.geometry.mono.focal_px[axis] * float(self.geometry.color_position_mm[axis]) / 1000
 
-    def _cell_disparities(self) -> np.ndarray:
-        """On the turned grid, as the matches are."""
-        (alignment, stacked, _), step = self.cells.warp.geometry, 2**self.cells.warp.level
-        matched = (self.cells.warp.origin - self.cells.shift) * step
-        y, x = (np.indices(self.cells.shift.shape) + 0.5) * TILE * step - 0.5
+    def _in_mono_pixels(self, matched: np.ndarray, side: int) -> np.ndarray:
+        """From the disparities after alignment, of cells with that side."""
+        (alignment, stacked, _), (y, x) = self.planes.warp.geometry, (np.indices(matched.shape) + 0.5) * side - 0.5
         own, other, order = np.dstack([x, y]), alignment.locate(x - matched, y), -1 if stacked else 1
         if geometry := self.geometry:  # the inverse depth that brings the two rays together
             rays = homogeneous(to_rays(geometry.mono, own[..., ::order])) @ np.transpose(
@@ -76,21 +118,18 @@ class Distance:
         is_rectified = np.abs(moves[..., 1]).mean() < _RECTIFIED_PX and np.abs(moves[..., 0] - matched).std() < 20
         return moves[..., 0] if is_rectified and not self.is_aligned else matched
 
-    def _dense(self, cells: np.ndarray) -> np.ndarray:
-        rgb, turn, side = np.rot90(self.rgb, -self.turns), self.cells.warp.geometry.turn, TILE << self.cells.warp.level
-        guide = cv2.convertScaleAbs(np.ascontiguousarray(rgb), alpha=200 / max(np.quantile(rgb[::9, ::9], 0.95), 1))
-        cells, visible = turn(cells.astype(np.float32)), turn(self.cells.visible)
-        (left, top), (height, width), seen = self.corner, guide.shape[:2], self.cells.confidence
+    def _dense(self, cells: np.ndarray, trust: np.ndarray, side: int) -> np.ndarray:
+        rgb, warp = np.ascontiguousarray(np.rot90(self.rgb, -self.turns)), self.planes.warp
+        guide = cv2.convertScaleAbs(rgb, alpha=200 / max(np.quantile(rgb[::9, ::9], 0.95), 1))
+        cells, trust = (warp.geometry.turn(own.astype(np.float32)) for own in (cells, trust))
+        (left, top), (height, width) = self.corner, guide.shape[:2]
         margins = top, max(len(cells) * side - top - height, 0), left, max(cells.shape[1] * side - left - width, 0)
         whole = cv2.copyMakeBorder(guide, *margins, cv2.BORDER_REPLICATE)
-        seen = np.pad(seen, [(0, TILE * all - own) for all, own in zip(cells.shape, seen.shape, strict=True)])
-        slopes = np.abs(cv2.Sobel(turn(cv2.GaussianBlur(whole[..., 1], (0, 0), side / 8)), cv2.CV_32F, 1, 0)) / 8
-        colors, seen, slopes = (
-            cv2.resize(own, cells.shape[::-1], interpolation=cv2.INTER_AREA) for own in (whole, seen, turn(slopes))
+        colors, dense = (
+            cv2.resize(whole, cells.shape[::-1], interpolation=cv2.INTER_AREA),
+            np.empty(whole.shape[:2], "f4"),
         )
-        trust = seen * visible * (cv2.blur(slopes, (5, 5)) > _LEAST_SLOPE)
-        dense = np.empty(whole.shape[:2], np.float32)
-        _vote(whole, colors, cells, trust, side, _SAME_DEPTH * side / TILE, dense)
+        _vote(whole, colors, cells, trust, side, _SAME_DEPTH * 2**warp.level, dense)
         return self.finish(np.ascontiguousarray(np.rot90(dense[top : top + height, left : left + width], self.turns)))
 
 
@@ -124,5 +163,5 @@ def _vote(
             for at in range(16):
                 weight = weights[at] * (abs(values[at] - likeliest) <= tolerance)
                 agreeing, sure, total = agreeing + weight, sure + weight * trusted[at], total + weight * values[at]
-            is_sure = agreeing > _AGREEMENT * weights.sum() and sure > _LEAST_TRUST * agreeing
+            is_sure = agreeing > _AGREEMENT * weights.sum() and sure > _AGREEMENT * agreeing
             dense[y, x] = total / agreeing if is_sure else np.nan

@@ -13,7 +13,7 @@ from capture.errors import SourceError
 from capture.frames import Event, FramePair
 from capture.pixels import decode, is_colorful, looks_like_mosaic
 from duolux.calibrating.applied import CalibratedRig
-from duolux.calibrating.distance import Cells, Distance
+from duolux.calibrating.distance import Distance, Planes
 from duolux.calibrating.stamp import with_stamp
 from duolux.running.protocols import RestoredFrame
 from pipeline.diagnosis import ADVICE
@@ -46,6 +46,8 @@ class CalibratedRestorer:
         self.engine: Restorer = _Quiet(preset, **options)
         self._calibration, self._undistort = calibration or Calibration(), undistort
         self._given, self._applied = options, dict[str, Any]()
+        self._found: object = None
+        self._planes: Planes | None = None
         self._rig: CalibratedRig | None = None
         self._told_drift_px, self._matched = 0.0, True
         self._told_bits: set[int] = set()
@@ -78,7 +80,9 @@ class CalibratedRestorer:
         options, corner = engine.options, estimates.view[:2]
         finish = partial(rig.finish, corner=corner, turns=(turns := -int(options.rotate) // 90))
         known = corner, turns, finish, rig.geometry, pair.color.size, options.alignment is not None
-        distance = Distance(Cells(*matches), rgb, *known) if (matches := engine.matches()) else None
+        if (found := engine.registration) is not self._found:
+            self._found, self._planes = found, Planes.of(found) if found else None
+        distance = Distance(self._planes, rgb, *known) if self._planes else None
         self._report_options(engine)
         self._report(estimates)
         self._report_faults(estimates.faults)

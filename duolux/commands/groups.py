@@ -83,7 +83,7 @@ class Writing:
             "-o",
             "--output",
             metavar="OUT",
-            help="An image, a video (.mp4, or lossless .mkv), a folder of frames (no extension), mkv:- or - for Matroska "
+            help="An image, a video (.mp4, or lossless .mkv), a folder (no extension), mkv:- or - for Matroska "
             "or Y4M on standard output, a udp://, rtsp://, rtmp:// or rtmps:// receiver, or ros2:/TOPIC. Give it once "
             "for each output. {time} in a name becomes the date and time.",
         ),

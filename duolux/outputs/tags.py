@@ -38,7 +38,7 @@ class Tags(NamedTuple):
         """With JPEG's six bytes before it. Empty if there is nothing to say."""
         (general, own), exif = self.fields(), Image.Exif()
         exif.update(general)
-        exif.get_ifd(IFD.Exif).update(own)
+        exif.get_ifd(IFD.Exif).update({tag: text.decode() for tag, text in own.items()})
         if self.exposure_us:
             exif.get_ifd(IFD.Exif)[Base.ExposureTime] = IFDRational(round(self.exposure_us), 10**6)
         return exif.tobytes() if any(self) else b""

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from itertools import islice, takewhile
 from pathlib import Path
@@ -44,10 +44,9 @@ class Replay:
     def frames(self, footage: Footage, indexes: range, reach: int = WHOLE_PAST) -> Iterator[RestoredFrame]:
         """Up to `reach` pairs to each side lend their light."""
         restorer = self.restorer(footage)
-        relive(pairs_of(footage, range(max(indexes.start - reach, 0), indexes.start)), restorer)
-        items = looking_ahead(
-            ((own, 0) for own in pairs_of(footage, range(indexes.start, indexes.stop + reach))), restorer
-        )
+        before, pairs = range(max(indexes.start - reach, 0), indexes.start), range(indexes.start, indexes.stop + reach)
+        led = (replace(pair, past=lambda _: pairs_of(footage, before)) for pair in pairs_of(footage, pairs))
+        items = looking_ahead(((pair, None) for pair in led), restorer)
         wanted = takewhile(lambda item: item[0].index < indexes.stop, items)
         return (restorer.finished(restorer.restore(pair)) for pair, _ in wanted)
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import chain, takewhile
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 
 MOST_AHEAD, WHOLE_PAST = 160, 320  # pairs. A mean has all but forgotten earlier ones
-SETTLING = 12  # of a past, the last are restored in full, so that every estimate has its turn
 _QUICK_PAST = 8
 _LEAST_BYTES, _MOST_BYTES = 140e6, 570e6
 _WORK_BYTES = 86  # for each mono pixel, are taken off those: the restorer itself needs more as frames grow
@@ -34,14 +34,11 @@ def window_length(pair: FramePair) -> int:
     return min(int(budget / size), MOST_AHEAD)
 
 
-def relive(past: Iterable[FramePair], restorer: PairRestorer, settling: int = SETTLING) -> None:
-    """Those pairs take the place of the restorer's past."""
+def relive(past: Iterable[FramePair], restorer: PairRestorer, settling: int = 0) -> None:
+    """Those pairs take the place of the restorer's past. The last `settling` of them also renew its estimates."""
     last = deque[FramePair]()
     restorer.recall(None)
     for pair in past if restorer.engine.preset != "paper" else ():
-        if not any(restorer.engine.estimates.view):  # the first tells how the cameras lie on each other
-            restorer.restore(pair)
-            continue
         last.append(pair)
         if len(last) > settling:
             restorer.recall(last.popleft())
@@ -58,17 +55,18 @@ def sought(
 ) -> RestoredFrame:
     """Shows a quick picture of a pair that the operator has jumped to. Returns the full one, if they wait for it."""
     assert pair.past
-    relive(pair.past(_QUICK_PAST), restorer, 0)
+    relive(pair.past(_QUICK_PAST), restorer)
     show(restorer.finished(quick := restorer.restore(pair)))
     if is_moving_on():
         return quick
+    restorer.engine.reset()  # so that the estimates are made from the whole mean
     relive(takewhile(lambda _: not is_moving_on(), pair.past(WHOLE_PAST)), restorer)
     if restorer.engine.looks_ahead and not is_moving_on():
         later = takewhile(lambda _: not is_moving_on(), playback.after(pair.index, window_length(pair) - 1))
         restorer.look_ahead([partial(lambda own: own, own) for own in (pair, *later)], 1)
     if not is_moving_on():
         return restorer.restore(pair)
-    relive(chain(pair.past(_QUICK_PAST), [pair]), restorer, 0)
+    relive(chain(pair.past(_QUICK_PAST), [pair]), restorer)
     return quick
 
 
@@ -103,15 +101,13 @@ def _after_their_past(
 
     if (first := next(items, None)) is None:
         return
-    if first[0].past:
-        relive(first[0].past(WHOLE_PAST), restorer)
-    is_wanted = restorer.engine.looks_ahead and window_length(first[0]) < MOST_AHEAD / 2
-    items = chain([(replace(first[0], past=None), first[1])], items)
-    del first
-    if is_wanted and not any(restorer.engine.estimates.view):
-        with spooled(items, MOST_AHEAD, warn) as loaders:
-            if len(loaders) > 1 and len(loaders) > window_length(loaders[0]()[0]):
-                for load in loaders[:0:-1]:
-                    restorer.recall(load()[0])
-            yield from (load() for load in loaders)
+    pair, items = first[0], chain([(replace(first[0], past=None), first[1])], items)
+    past = pair.past or (lambda _: ())
+    # Near the start of a recording the past is short, and the mirrored opening stands in for it.
+    is_mirrored = restorer.engine.looks_ahead and window_length(pair) < MOST_AHEAD / 2 and pair.index < MOST_AHEAD
+    del first, pair
+    with spooled(items, MOST_AHEAD, warn) if is_mirrored else nullcontext([]) as loaders:
+        is_long = len(loaders) > 1 and len(loaders) > window_length(loaders[0]()[0])
+        relive(chain((load()[0] for load in loaders[:0:-1] if is_long), past(WHOLE_PAST)), restorer)
+        yield from (load() for load in loaders)
     yield from items

@@ -113,7 +113,9 @@ def with_values(text: str, values: Mapping[tuple[str, str], Any]) -> str:
     from ruamel.yaml.comments import CommentedMap, CommentedSeq
     from ruamel.yaml.util import load_yaml_guess_indent
 
-    root, indent, dash = load_yaml_guess_indent(_QUOTED_BACKSLASHES.sub(r"'\1'", text), preserve_quotes=True)
+    editor = YAML()
+    editor.preserve_quotes, editor.width = True, 10**6
+    root, indent, dash = load_yaml_guess_indent(_QUOTED_BACKSLASHES.sub(r"'\1'", text), yaml=editor)
     root = CommentedMap() if root is None else root
     for (section, key), value in values.items():
         section = next((own for own in root if key_name(str(own)) == section), section)
@@ -127,9 +129,8 @@ def with_values(text: str, values: Mapping[tuple[str, str], Any]) -> str:
             (value := CommentedSeq(value)).fa.set_flow_style()
         _keep_comments(mapping, key)
         mapping[key] = value
-    (writer := YAML()).indent(mapping=2, sequence=max(indent or 2, (dash or 0) + 2), offset=dash or 0)
-    writer.preserve_quotes, writer.width = True, 10**6
-    writer.dump(root, written := io.StringIO())
+    editor.indent(mapping=2, sequence=max(indent or 2, (dash or 0) + 2), offset=dash or 0)
+    editor.dump(root, written := io.StringIO())
     return written.getvalue()
 
 

@@ -24,6 +24,7 @@ class Registration(NamedTuple):
     canvas: Canvas
     matches: Matches
     offset: float  # mono pixels
+    noise: float  # levels
 
     @property
     def size(self) -> tuple[int, int]:
@@ -68,4 +69,4 @@ def match(views: Views, warp: Warp, before: Registration | None, tuning: Tuning,
     ages = warp.geometry.turn(at_pixels(np.log2(views.lights[0].frames), warp.level, guide.shape))
     edges = cv2.scaleAdd(ages, tuning.edge_levels, mono)
     matches = semi_global(edges, [own, other], canvas.seen, noise, tuning, buffers)
-    return Registration(warp, guide, mono, canvas, matches, offset)
+    return Registration(warp, guide, mono, canvas, matches, offset, noise)

@@ -80,7 +80,7 @@ def test_matching_and_scribbling_carry_colour_across_a_shift(shift, gain):
     _, seen, matches = matched(mono := truth[0] * np.float32(gain), color[0])
     assert np.abs(matches.shift - shift).max() < 0.6
     warp = Warp(Geometry(Alignment((64, 64), np.eye(3)), False, (0, 4)), 0)
-    found = scribble(Registration(warp, mono, mono, Canvas(color, seen), matches, 0), plain_scale(), BEST, Buffers())
+    found = scribble(Registration(warp, mono, mono, Canvas(color, seen), matches, 0, 0), plain_scale(), BEST, Buffers())
     assert np.abs(found[:3] - truth[1:4]).mean() < 0.5
     assert np.median(found[FIT]) > 0.8
 

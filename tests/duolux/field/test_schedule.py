@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 from datetime import datetime
 from itertools import groupby
 
@@ -19,19 +18,6 @@ from duolux.running.loop import Loop
 from tests.processes import SIMULATED
 
 UTRECHT, SVALBARD, SYDNEY = (52.1, 5.2), (78.2, 15.6), (-33.9, 151.2)
-
-
-@pytest.fixture
-def zone(monkeypatch):
-    def enter(rule):
-        monkeypatch.setenv("TZ", rule)
-        time.tzset()
-
-    if not hasattr(time, "tzset"):
-        pytest.skip("needs POSIX time zones")
-    yield enter
-    monkeypatch.undo()
-    time.tzset()
 
 
 def hours(start, end, place, day):
