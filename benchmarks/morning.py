@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -53,7 +54,7 @@ def lapse_seconds(folder: Path, minutes: int) -> float:
     some = list(as_pairs(list(motorcycle(30, 8, view=np.s_[100:196, 200:328]))))
     times = (index * 10**9 // FPS for index in range(minutes * 60 * FPS))
     pairs = (
-        FramePair(*(replace(own, time_ns=at) for own in (pair.mono, pair.color)), 0)
+        FramePair(replace(pair.mono, time_ns=at), replace(pair.color, time_ns=at), 0)
         for at in times
         for pair in [some[at % 7]]
     )
@@ -62,10 +63,11 @@ def lapse_seconds(folder: Path, minutes: int) -> float:
     return time.perf_counter() - begun_s
 
 
-def saturation(sensors: Sensors, **options: object) -> float:
+def saturation(sensors: Sensors, **options: Any) -> float:
     """Of a still with no matrix, as a share of the true one."""
     shot = next(motorcycle(1000, 1, sensors))
-    rgb = toned(duolux.restore(shot.mono, shot.color, **shot.options | {"color_matrix": None} | options), shot.truth)
+    given: dict[str, Any] = shot.options | {"color_matrix": None} | options
+    rgb = toned(duolux.restore(shot.mono, shot.color, **given), shot.truth)
     own, true = (cv2.cvtColor(image.astype("f4") / 255, cv2.COLOR_RGB2Lab)[..., 1:] for image in (rgb, shot.truth))
     return float((own * true).sum() / (true * true).sum())
 
@@ -113,8 +115,8 @@ def main() -> None:
     )
     table(["Saturation", "A typical matrix", "None"], rows)
     with tempfile.TemporaryDirectory() as name:
-        rows = (row for white in (3, 30) for row in stills(Path(name), white))
-        table(["Electrons", "Pair", "dB in the whole replay", "As a still"], rows)
+        found_stills = (row for white in (3, 30) for row in stills(Path(name), white))
+        table(["Electrons", "Pair", "dB in the whole replay", "As a still"], found_stills)
         table(
             ["Minutes recorded", "Seconds for ten frames"], [[own, lapse_seconds(Path(name), own)] for own in (1, 10)]
         )

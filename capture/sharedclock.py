@@ -1,16 +1,19 @@
 """Puts the stamps of two cameras that share one clock on the host's, and keeps their differences as they are."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from threading import Lock
 
 from capture.frames import Role
+from capture.stamps import contradiction
 
 MOST_LATE_S = 3.0  # a larger change in the lag of arrivals behind stamps is a jump of the clock, or another clock
 _BUCKET_NS = 1_000_000_000  # of stamps that get one offset
 _SLEW_NS = -5_000_000, 1_000_000  # the most by which the offset moves from one bucket to the next
 _KEPT = 16  # buckets
 _MOST_REPEATS = 5
+_WEIGHED = 30  # frames, the quickest of which tells a camera's lag
 _MARGIN_NS = 50_000_000  # for the jitter of arrivals
 
 
@@ -43,8 +46,11 @@ class _Track:
 
 
 class SharedClock:
-    def __init__(self) -> None:
+    def __init__(self, latency_ms: Mapping[Role, float] | None = None) -> None:
+        """`latency_ms` is by how much each camera is known to stamp late."""
         self._tracks: dict[Role, _Track] = {}
+        self._latency_ms, self._recent = latency_ms or {}, dict[Role, deque[tuple[int, float]]]()
+        self._is_contradicted = False
         self._lock = Lock()
 
     def to_host(self, role: Role, stamp_ns: int, arrival_ns: int) -> tuple[int, str]:
@@ -66,7 +72,21 @@ class SharedClock:
                 if stamp_ns in epoch.ambiguous:
                     return track.time_ns, ""
             self._tracks[role] = _Track(epoch, stamp_ns, lag_ns, epoch.to_host(stamp_ns, lag_ns))
-            return self._tracks[role].time_ns, amiss
+            return self._tracks[role].time_ns, amiss or self._doubt(role, arrival_ns)
+
+    def _doubt(self, role: Role, arrival_ns: int) -> str:
+        """A slow link and a driver that stamps wrongly look alike, so the stamps stand, and the user is told once."""
+        lag_ns = arrival_ns - self._tracks[role].time_ns + 1e6 * self._latency_ms.get(role, 0)
+        self._recent.setdefault(role, deque(maxlen=_WEIGHED)).append((arrival_ns, lag_ns))
+        if self._is_contradicted or sum(map(len, self._recent.values())) < 2 * _WEIGHED:
+            return ""
+        first, second = (min(lag for _, lag in own) for own in self._recent.values())
+        period_ns = max(own[-1][0] - own[0][0] for own in self._recent.values()) / (_WEIGHED - 1)
+        self._is_contradicted = bool(apart := contradiction(first - second, period_ns))
+        return apart and (
+            f"its stamps and the other camera's disagree with their arrivals by {apart}. If one driver stamps wrongly, "
+            "as usb_cam does, pairs are false: set `clocks: separate` under `sync`. A slow link does no harm."
+        )
 
     def _epoch_for(self, track: _Track | None, other: _Track | None, lag_ns: int) -> _Epoch | None:
         """Its own while its lag holds, or else the other camera's. A jump that one has made, the other makes sooner."""

@@ -15,7 +15,7 @@ AHEAD = 3  # frames that are looked at before one is judged
 _LONE_PERIOD_NS = 100_000_000  # for a stream of one frame
 _BURST = 0.25  # of the usual interval
 _LEAST_STEP_NS = 250_000_000  # a smaller change in a bag's delay is ordinary
-_OTHER_CLOCK_NS = 10**9
+_OTHER_CLOCK_NS, _LEAST_APART_NS = 10**9, 10**8
 
 
 class Timed(NamedTuple):
@@ -87,7 +87,20 @@ def checked_by_arrival(stamps: list[np.ndarray], arrivals: list[np.ndarray]) -> 
     if abs(lags[0] - lags[1]) > _OTHER_CLOCK_NS and not _overlap(*times) > 0.9:
         times = [own + lag for own, lag in zip(times, lags, strict=True)]
         amiss = "The two topics are stamped by different clocks. They are lined up by when they were recorded."
+    elif not amiss and (apart := contradiction(lags[0] - lags[1], max(_period_ns(own) for own in times))):
+        amiss = (
+            f"The stamps and the times of recording disagree by {apart}. If one driver stamps wrongly, pairs are false."
+        )
     return times, amiss
+
+
+def contradiction(apart_ns: float, period_ns: float) -> str:
+    """By how much two cameras' lags of arrival behind stamps differ, if that is more than delivery usually explains."""
+    return f"{abs(apart_ns) / 1e9:.2f} s" if abs(apart_ns) > max(_LEAST_APART_NS, 2 * period_ns) else ""
+
+
+def _period_ns(times: np.ndarray) -> float:
+    return float(np.median(np.abs(np.diff(times)))) if len(times) > 1 else _LONE_PERIOD_NS
 
 
 def _bridged(stamps: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
@@ -106,7 +119,7 @@ def _bridged(stamps: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
 
 def _overlap(first: np.ndarray, second: np.ndarray) -> float:
     """The share of the shorter span that lies within the other, give or take a frame."""
-    slack = max(float(np.median(np.abs(np.diff(own)))) if len(own) > 1 else _LONE_PERIOD_NS for own in (first, second))
+    slack = max(_period_ns(first), _period_ns(second))
     shared = min(first.max(), second.max()) - max(first.min(), second.min())
     return max(float(shared) + slack, 0) / (float(min(np.ptp(first), np.ptp(second))) + slack or 1)
 

@@ -25,6 +25,8 @@ COMPUTING = (
     "tests/calibration/",
     "tests/capture/files/",
     "tests/capture/recording/",
+    "tests/capture/drivers/test_ros_messages.py",
+    "tests/capture/test_autoexposure.py",
     "tests/capture/test_pairing.py",
     "tests/duolux/commands/",
 )

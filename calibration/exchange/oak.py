@@ -9,6 +9,11 @@ from calibration.model import Geometry, Lens, Size
 
 _COLOR, _RIGHT = 0, 2  # sockets. The left camera's is 1
 _MODELS = {0: "pinhole", 1: "fisheye"}
+_SENSORS = (  # each one's modes, which are all cut from its middle
+    ((4208, 3120), (4056, 3040), (3840, 2160)),
+    ((1920, 1200), (1920, 1080)),
+    ((1280, 800), (1280, 720)),
+)
 
 
 def from_oak(
@@ -46,15 +51,31 @@ def _chain(sockets: dict[int, Entries], number: int) -> tuple[np.ndarray, int]:
 
 
 def _lens(camera: Entries, size: Size | None) -> Lens:
-    """At another `size`, an OAK scales the picture until it covers that, and keeps the middle."""
     kind = int(camera.numbers("cameraType", count=1)[0]) if camera.get("cameraType") else 0
     if kind not in _MODELS:
         raise CalibrationError(f"DepthAI's cameraType {kind} is not supported. Calibrate as perspective or fisheye.")
     stated = np.array([camera.numbers(side, count=1)[0] for side in ("width", "height")])
     matrix, distortion = camera.numbers("intrinsicMatrix", count=9), camera.numbers("distortionCoeff")
     if size and stated.min() > 0:
-        scale = max(size / stated)
+        scale = _scale(stated, np.array(size))
         matrix[[0, 4]] *= scale
         matrix[[2, 5]] = (matrix[[2, 5]] - (stated - 1) / 2) * scale + (np.array(size) - 1) / 2
     count = 4 if kind else len(distortion) if distortion[8:].any() else 8
     return lens(size or stated, matrix, distortion[:count], _MODELS[kind])
+
+
+def _scale(stated: np.ndarray, size: np.ndarray) -> float:
+    """Two modes of a sensor differ only by their binning. For any other size, an OAK scales to cover it and cuts."""
+    for modes in _SENSORS:
+        if (before := _binning(modes, stated)) and (now := _binning(modes, size)):
+            return before / now
+    return max(size / stated)
+
+
+def _binning(modes: tuple[Size, ...], size: np.ndarray) -> float | None:
+    fitting = (
+        width / size[0]
+        for width, height in modes
+        if not width % size[0] and abs(height * size[0] / width - size[1]) < 2
+    )
+    return next(fitting, None)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -16,7 +17,7 @@ from capture.formats import pixel_format
 from capture.frames import LABELS, ROLES, Event, Frame, FramePair, Role
 from capture.pairing import pair_times
 from capture.recording import realsense
-from capture.recording.encodings import is_depth, stamp_ns, to_frame
+from capture.recording.encodings import is_depth, shows_full_range, stamp_ns, to_frame
 from capture.recording.stores import Store, Stored
 from capture.stamps import checked_by_arrival
 
@@ -27,6 +28,7 @@ class _Topic:
     pixel_format: str | None  # None where it cannot be read, for the reason in `trouble`
     is_depth: bool
     trouble: SourceError | None
+    is_full_range: bool = False
     stamps_ns: array = field(default_factory=lambda: array("q"))
     arrivals_ns: array = field(default_factory=lambda: array("q"))
 
@@ -76,8 +78,11 @@ class Bag:
                     except SourceError as error:
                         name, trouble = None, error
                     found[stored.topic] = _Topic(stored.topic, name, is_depth(stored.topic, message), trouble)
-                found[stored.topic].stamps_ns.append(stamp_ns(message))
-                found[stored.topic].arrivals_ns.append(min(stored.arrival_ns, 2**62))
+                topic = found[stored.topic]
+                with suppress(SourceError):
+                    topic.is_full_range = topic.is_full_range or shows_full_range(message, store.path)
+                topic.stamps_ns.append(stamp_ns(message))
+                topic.arrivals_ns.append(min(stored.arrival_ns, 2**62))
         return sorted(found.values(), key=lambda topic: topic.name)
 
     @cached_property
@@ -101,7 +106,8 @@ class Bag:
                 if position > taken[side] and (index > start or not start):
                     yield Event("unpaired", role=role, count=position - taken[side])
                 path, stored = next(islice(streams[side], position - taken[side], None))
-                frame, taken[side] = self._layout.apply(to_frame(stored.message(path), path), role, path), position + 1
+                frame = to_frame(stored.message(path), path, full_range=self._topics[side].is_full_range)
+                frame, taken[side] = self._layout.apply(frame, role, path), position + 1
                 frame = self._sidecar.streams[side].completed(frame, position) if self._sidecar else frame
                 frames.append(replace(frame, frame_id=position, time_ns=time_ns))
             if index == 0:

@@ -23,20 +23,25 @@ _CHANNELS |= {  # OpenCV's types, in OpenCV's order
     for name, dtype in (("8u", "u1"), ("16u", "u2"), ("32f", "f4"))
     for order in ("m", "bgr", "bgra")
 }
-# As cv_bridge reads them: BT.601, in video's range.
 _PACKED = {"yuv422": "UYVY", "uyvy": "UYVY", "yuv422_yuy2": "YUY2", "yuyv": "YUY2"}
 _PLANAR = {"nv12": "NV12", "nv21": "NV21"}
+_DEPTH_TYPES = ("16uc1", "32fc1")
+_VIDEO_RANGE = 11, 245  # luma from 16 to 235, with room for overshoots
 
 
-def is_depth(topic: str, message: Any) -> bool:
-    words = f"{topic} {message.format if _is_compressed(message) else ''}".lower()
-    is_plain = _is_compressed(message) or message.encoding.lower() in ("16uc1", "32fc1", "mono16")
-    return is_plain and ("depth" in words or "disparity" in words) and not _names_infrared(topic)
+def is_depth(topic: str, message: Any = None, *, by_type: bool = False) -> bool:
+    """By its name. With `by_type` also as ROS's conventions have it, which not every camera's driver keeps."""
+    kind = "" if message is None else (message.format if _is_compressed(message) else message.encoding).lower()
+    is_plain = message is None or _is_compressed(message) or kind in (*_DEPTH_TYPES, "mono16")
+    is_named = any(word in f"{topic} {kind}".lower() for word in ("depth", "disparity"))
+    is_typed = kind.startswith(_DEPTH_TYPES) and (by_type or topic.lower().split("/")[-2:-1] == ["stereo"])
+    parts = topic.lower().split("/")
+    return (is_plain and is_named and not _names_camera(parts[2:])) or (is_typed and not _names_camera(parts))
 
 
-def _names_infrared(topic: str) -> bool:
+def _names_camera(parts: list[str]) -> bool:
     """As /depth_camera/ir/image does."""
-    return any(part.startswith(("ir", "infra", "mono", "left", "right")) for part in topic.lower().split("/")[2:])
+    return any(part.startswith(("ir", "infra", "mono", "left", "right")) for part in parts)
 
 
 def _is_compressed(message: Any) -> bool:
@@ -47,14 +52,24 @@ def stamp_ns(message: Any) -> int:
     return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
 
 
-def to_frame(message: Any, path: Path) -> Frame:
+def shows_full_range(message: Any, path: Path) -> bool:
+    """Whether it is YUV with areas beyond video's range. No message tells its range, and libcamera's is full."""
+    if _is_compressed(message) or (name := message.encoding.lower()) not in _PACKED | _PLANAR:
+        return False
+    areas = cv2.resize(_planes(_samples(message, path), name)[0], (32, 24), interpolation=cv2.INTER_AREA)
+    return bool((((areas > 0) & (areas < _VIDEO_RANGE[0])) | (areas > _VIDEO_RANGE[1])).any())
+
+
+def to_frame(message: Any, path: Path, *, full_range: bool = False) -> Frame:
     """Of an Image or CompressedImage, as rosbags gives it. A mosaic is taken to be linear."""
-    is_packed = _is_compressed(message)
-    frame = _decompressed(message.format.lower(), message.data.tobytes(), path) if is_packed else _raw(message, path)
+    if _is_compressed(message):
+        frame = _decompressed(message.format.lower(), message.data.tobytes(), path)
+    else:
+        frame = _raw(_samples(message, path), message.encoding.lower(), full_range)
     return replace(frame, device_time_ns=stamp_ns(message), ros_frame=message.header.frame_id)
 
 
-def _raw(message: Any, path: Path) -> Frame:
+def _samples(message: Any, path: Path) -> np.ndarray:
     name, height, width = message.encoding.lower(), message.height, message.width
     refuse_oversize(path, width * height)
     order, dtype = _CHANNELS.get(name, ("yc" if name in _PACKED else "m", "u1"))
@@ -73,10 +88,28 @@ def _raw(message: Any, path: Path) -> Frame:
     ):
         raise SourceError(f"{path} holds an image whose data do not fit its size. Record or convert it again.")
     lines = np.ascontiguousarray(message.data[: rows * step].reshape(rows, step)[:, :length])
-    samples = to_counts(lines.view(kind).astype(dtype).reshape(rows, width, count), 8 * kind.itemsize, path)[0]
+    return to_counts(lines.view(kind).astype(dtype).reshape(rows, width, count), 8 * kind.itemsize, path)[0]
+
+
+def _planes(samples: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Y; and U with V."""
+    if name in _PACKED:
+        side = int(_PACKED[name] == "UYVY")
+        return samples[..., side], samples[..., 1 - side].reshape(len(samples), -1, 2)
+    luma, chroma = np.split(samples[..., 0], [len(samples) * 2 // 3])
+    return luma, chroma.reshape(len(chroma), -1, 2)[..., :: 1 if name == "nv12" else -1]
+
+
+def _raw(samples: np.ndarray, name: str, full_range: bool) -> Frame:
+    """YUV is BT.601, as cv_bridge reads it."""
+    if name not in _CHANNELS and full_range:
+        luma, chroma = _planes(samples, name)
+        chroma = cv2.resize(np.ascontiguousarray(chroma[..., ::-1]), luma.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        return frame_from_array(cv2.cvtColor(np.dstack([luma, chroma]), cv2.COLOR_YCrCb2RGB))
     if name not in _CHANNELS:
         return frame_from_array(cv2.cvtColor(samples, getattr(cv2, f"COLOR_YUV2RGB_{(_PACKED | _PLANAR)[name]}")))
-    if count == 1:
+    order = _CHANNELS[name][0]
+    if samples.shape[2] == 1:
         bayer = order if order in BAYER_ORDERS else None
         return frame_from_array(samples[..., 0], layout=bayer, linear=bool(bayer))
     return frame_from_array(

@@ -12,7 +12,7 @@ from capture.frames import Frame
 from capture.pixels import look_up, unpack
 from capture.recording.rounding import Rounder
 
-IMAGE = "sensor_msgs/msg/Image"
+IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO, STRING = "sensor_msgs/msg/CameraInfo", "std_msgs/msg/String"
 _RULE = "\n" + "=" * 80 + "\nMSG: "
 _TIME = f"{_RULE}builtin_interfaces/Time\nint32 sec\nuint32 nanosec\n"
@@ -77,8 +77,12 @@ class _Unpacker:
         return stamp_ns
 
 
+def _headed(stamp_ns: int, name: str) -> _Packer:
+    return _Packer(b"\0\1\0\0").put("I", *divmod(stamp_ns, 10**9)).text(name)
+
+
 def _sized(stamp_ns: int, name: str, frame: Frame) -> _Packer:
-    return _Packer(b"\0\1\0\0").put("I", *divmod(stamp_ns, 10**9)).text(name).put("I", frame.height, frame.width)
+    return _headed(stamp_ns, name).put("I", frame.height, frame.width)
 
 
 def pack_string(text: str) -> list:
@@ -111,6 +115,10 @@ def pack_depth(frame: Frame, stamp_ns: int, name: str) -> list:
     """Of 16-bit millimetres."""
     head = _sized(stamp_ns, name, frame).text("16UC1").put("B", 0).put("I", 2 * frame.width, frame.data.nbytes)
     return [head, frame.data.tobytes()]
+
+
+def pack_jpeg(jpeg: bytes, stamp_ns: int, name: str) -> list:
+    return [_headed(stamp_ns, name).text("rgb8; jpeg compressed bgr8").put("I", len(jpeg)), jpeg]
 
 
 def pack_camera_info(frame: Frame, stamp_ns: int, name: str, lens: CameraInfo) -> list:

@@ -55,7 +55,8 @@ def _layout(pair: FramePair) -> list:
 
 class CalibratedRig:
     def __init__(self, calibration: Calibration, pair: FramePair, *, undistort: bool = False) -> None:
-        calibration, self.warnings = completed(calibration, pair)
+        given, (calibration, self.warnings) = calibration, completed(calibration, pair)
+        self.is_told = calibration.geometry is not given.geometry  # the cameras' own calibration is in use
         self._calibration, self._layout = calibration, _layout(pair)
         self.corrections = {role: Corrections(calibration, role, getattr(pair, role)) for role in ROLES}
         self.warnings += [warning for corrections in self.corrections.values() for warning in corrections.warnings]

@@ -57,7 +57,7 @@ class Planes(NamedTuple):
         both = [features(own, self.noise, 1e4, _FREE, buffers, name) for name, own in planes.items()]
         shift, visible, _ = semi_global(mono, both, zoom * self.seen.repeat(zoom, axis=0), self.noise, _FREE, buffers)
         shift, smooth = (
-            shift / np.float32(zoom),
+            cv2.medianBlur(shift / np.float32(zoom), 3),
             cv2.resize(self.shift, shift.shape[::-1], interpolation=cv2.INTER_NEAREST),
         )
         slopes = np.abs(cv2.Sobel(cv2.GaussianBlur(self.mono, (0, 0), 1), cv2.CV_32F, 1, 0)) / 8
@@ -67,6 +67,8 @@ class Planes(NamedTuple):
             self.seen[:: TILE // zoom].T[..., None],
         )
         visible = visible * (columns >= first) * (columns + TILE / zoom <= stop)
+        # A match spreads a near thing a little way sideways, over its ground.
+        visible *= cv2.morphologyEx(shift, cv2.MORPH_GRADIENT, np.ones((1, 2 * zoom - 1))) < 3 * _SAME_DEPTH
         return self.warp.origin - shift, visible * (np.abs(shift - smooth) < 1.5 * _SAME_DEPTH) * has_detail
 
 

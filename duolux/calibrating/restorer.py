@@ -22,6 +22,14 @@ from pipeline.rendering.look import sensor_matrix
 from pipeline.restorer import NO_MATRIX, UNMATCHED, Estimates, Restorer
 
 _KNOCK_PX = 1.5
+_KNOCKED = (
+    "The rig is {} pixels out of its alignment. It is corrected from the pictures; tighten the mount, and calibrate "
+    "again if you use a calibration."
+)
+_TOLD_OFF = (
+    "The cameras' own calibration is {} pixels off. It is corrected from the pictures; `duolux calibrate scene` "
+    "makes one to take its place."
+)
 
 
 class _Quiet(Restorer):
@@ -171,12 +179,8 @@ class CalibratedRestorer:
             _KNOCK_PX + slack_px, 0.3 * self._told_drift_px
         ):
             self._told_drift_px = drift_px
-            advice = (
-                "It is corrected from the pictures; tighten the mount, and calibrate again if you use a calibration."
-            )
-            self._news.append(
-                Event("warning", f"The rig is {drift_px:.1f} pixels out of its alignment. {advice}", topic="drift")
-            )
+            text = _TOLD_OFF if self._rig and self._rig.is_told else _KNOCKED
+            self._news.append(Event("warning", text.format(f"{drift_px:.1f}"), topic="drift"))
 
     def _check_roles(self, mono: np.ndarray, color: np.ndarray) -> None:
         if is_colorful(mono) and not is_colorful(color):

@@ -24,7 +24,7 @@ from duolux.commands.options import (
 )
 from duolux.errors import UsageError
 from duolux.outputs.plan import Plan
-from duolux.outputs.targets import PIPES, parse_target
+from duolux.outputs.targets import PIPES, Topic, parse_target
 from duolux.running.terminal import keep_standard_output_free, warn
 from duolux.storage.guard import output_kind, stamped
 
@@ -89,6 +89,9 @@ class Writing:
         ),
     ] = None
     format: Annotated[str, typer.Option(metavar="png|jpg", help="Of the frames in a folder.")] = "png"
+    ros_encoding: Annotated[
+        str, typer.Option(metavar="auto|rgb8", help="Of a ros2: output. `auto` is rgb16 for deep frames.")
+    ] = "auto"
     depth: Annotated[
         str | None,
         typer.Option(metavar="OUT", help="16-bit millimetres: a folder, .png, .tif, .mkv or ros2:/TOPIC."),
@@ -107,11 +110,16 @@ class Writing:
             raise UsageError(f"--format is {self.format!r}. Choose png or jpg.")
         if suffix != "png" and not any(isinstance(own, Path) and output_kind(own) == "folder" for own in outputs):
             warn("--format has no effect: it is for a folder, and no output is one.")
+        if (encoding := self.ros_encoding.lower()) not in ("auto", "rgb8"):
+            raise UsageError(f"--ros-encoding is {self.ros_encoding!r}. Choose auto or rgb8.")
+        if encoding != "auto" and not any(isinstance(own, Topic) for own in outputs):
+            warn("--ros-encoding has no effect: it is for -o ros2:/TOPIC.")
         keep_standard_output_free(any(output in PIPES for output in outputs))
         return watching.plan(
             depth=outputs.pop() if self.depth else None,
             outputs=tuple(outputs),
             frame_suffix=f".{suffix}",
+            ros_eight_bits=encoding == "rgb8",
             every_s=seconds("--every", self.every),
             frames=self.frames,
             duration_s=self.duration,

@@ -1,5 +1,6 @@
 """Who may use the console: this computer's own user, or whoever has the token. Never another web site."""
 
+import html
 import secrets
 from pathlib import Path
 
@@ -17,6 +18,11 @@ _HEADERS = [
     (b"referrer-policy", b"same-origin"),
     (b"cache-control", b"no-store"),
 ]
+_HTML = b"content-type", b"text/html; charset=utf-8"
+_DARK_PAGE = (  # for a refusal that a browser shows, where white would dazzle
+    '<!doctype html><html lang="en"><meta name="color-scheme" content="dark">'
+    '<meta name="viewport" content="width=device-width, initial-scale=1"><title>duolux</title><p>'
+)
 
 
 class Access:
@@ -45,9 +51,16 @@ class Access:
             if self.token and not refusal and scope["path"] == "/":
                 headers.append((b"set-cookie", f"{_cookie(request)}={self.token}; HttpOnly; SameSite=Strict".encode()))
 
+            is_page = False
+
             async def marked(message: Message) -> None:
+                nonlocal is_page
                 if message["type"] == "http.response.start":
-                    message["headers"] = [*message["headers"], *headers]
+                    is_plain = dict(message["headers"]).get(b"content-type", b"").startswith(b"text/plain")
+                    is_page = is_plain and "text/html" in request.headers.get("accept", "")
+                    message["headers"] = [*([_HTML] if is_page else message["headers"]), *headers]
+                elif is_page:
+                    message["body"] = (_DARK_PAGE + html.escape(message["body"].decode())).encode()
                 await send(message)
 
             await (PlainTextResponse(refusal[1], refusal[0]) if refusal else app)(scope, receive, marked)

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar
 
 from pydantic import Field, ValidationError
 
-from capture.frames import ROLES
+from capture.camera import Exposure
+from capture.frames import LABELS, ROLES, Role
+from duolux.console.views import Framing, Views
 from duolux.errors import UsageError
 from duolux.outputs.images import write_image
 from duolux.outputs.tags import Tags
@@ -34,7 +36,7 @@ class Change(LookConfig):
     preset: Preset | None = None
     memory_s: Annotated[float, Field(gt=0)] | None = None  # given as None, it goes back to the default
     record: bool | None = None
-    snapshot: bool = False
+    snapshot: bool | Framing = False  # of the restored picture, or of that view
     save: bool = False
     paused: bool | None = None
     step: Literal[-1, 1] | None = None
@@ -56,7 +58,7 @@ class ChangeKeywords(TypedDict, total=False):
     sharpen: float
     rotate: int
     record: bool
-    snapshot: bool
+    snapshot: bool | dict[str, Any]
     save: bool
     paused: bool
     step: Literal[-1, 1]
@@ -81,9 +83,22 @@ def _needs(part: Part | None, what: str) -> Part:
     return part
 
 
+def _clamped(role: Role, state: Exposure, exposure_us: float | None, gain_db: float | None) -> list[str]:
+    settings = (
+        ("exposure", exposure_us, state.exposure_range_us, 1000, "ms"),
+        ("gain", gain_db, state.gain_range_db, 1, "dB"),
+    )
+    return [
+        f"The {LABELS[role]} camera's {name} goes from {span[0] / size:.4g} to {span[1] / size:.5g} {unit}, "
+        f"so it is {min(max(value, span[0]), span[1]) / size:.5g} {unit}."
+        for name, value, span, size, unit in settings
+        if value is not None and span and not span[0] <= value <= span[1]
+    ]
+
+
 class Controls:
-    def __init__(self, job: Job) -> None:
-        self._job, self._lock = job, Lock()
+    def __init__(self, job: Job, views: Views | None = None) -> None:
+        self._job, self._views, self._lock = job, views or Views(job), Lock()
         self._unsaved: dict[tuple[str, str], Any] = {}
 
     def state(self) -> dict[str, Any]:
@@ -129,9 +144,9 @@ class Controls:
                 recorder = _needs(self._job.recorder, "recorder")
                 recorder.start() if change.record else recorder.stop()
             if change.snapshot:
-                messages.append(f"Saved {self._snapshot()}")
+                messages.append(f"Saved {self._snapshot(Framing() if change.snapshot is True else change.snapshot)}")
             if change.save:
-                save_changes(path := _needs(self._job.rig_path, "rig file"), self._unsaved)
+                save_changes(path := _needs(self._job.rig_path, "rig file"), self._unsaved | self._exposures())
                 self._unsaved.clear()
                 messages.append(f"Saved the changes to {path.name}")
             return messages
@@ -152,11 +167,18 @@ class Controls:
             self._unsaved["auto_exposure", "enabled"] = bool(change.auto_exposure)
         for role in ROLES:
             if change.exposure_us is not None or gains[role] is not None:
-                warnings += rig.expose(role, change.exposure_us, gains[role])
-            for name in ("exposure_us", "gain_db"):
-                if (value := getattr(rig.exposure(role), name)) is not None:
-                    self._unsaved[role, name] = round(value, 2)
+                told = rig.expose(role, change.exposure_us, gains[role])
+                warnings += told or _clamped(role, rig.exposure(role), change.exposure_us, gains[role])
+        self._unsaved |= self._exposures(always=True)
         return warnings
+
+    def _exposures(self, *, always: bool = False) -> dict[tuple[str, str], Any]:
+        """As the cameras now have them, since some take a moment. Only those that are unsaved, unless `always`."""
+        rig, names = self._job.rig, ("exposure_us", "gain_db")
+        found = {(role, name): getattr(rig.exposure(role), name) for role in ROLES for name in names} if rig else {}
+        return {
+            key: round(own, 2) for key, own in found.items() if own is not None and (always or key in self._unsaved)
+        }
 
     def _restyle(self, change: Change) -> None:
         if change.preset:
@@ -190,10 +212,9 @@ class Controls:
         if change.paused is not None:
             playback.pause(change.paused)
 
-    def _snapshot(self) -> str:
-        restored = _needs(self._job.newest.restored, "restored frame")
+    def _snapshot(self, framing: Framing) -> Path:
+        shown = _needs(self._views.whole(framing), f"{framing.view} frame")
         make_folder(folder := self._job.recorder.folder if self._job.recorder else Path())
-        write_image(
-            path := stamped(folder / "duolux-{time}.png"), restored.picture, Tags.of(restored.pair, restored.name)
-        )
-        return path.name
+        path = stamped(folder / f"duolux-{{time}}{'' if framing.view == 'restored' else f'-{framing.view}'}.png")
+        write_image(path, shown.picture, Tags.of(shown.pair, self._job.name))
+        return path.resolve()

@@ -8,7 +8,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import PlainTextResponse
 from starlette.types import Message, Receive, Scope, Send
 
-from duolux.console.views import to_jpeg
+from duolux.outputs.images import to_jpeg
 from duolux.running.newest import Newest
 from duolux.running.protocols import RestoredFrame
 

@@ -18,13 +18,15 @@ from duolux.console.controls import Change, Controls, explain_invalid
 from duolux.console.mjpeg import MjpegFeed, Ticker
 from duolux.console.views import Framing, Views
 from duolux.errors import RunError
+from duolux.outputs.images import to_jpeg
 from duolux.running.job import Job
 from duolux.running.status import Status
 
 MOST_BODY_BYTES = 4096
 MOST_EVENTS = 24  # the newest, on the page
 _NEXT_FRAME_S = 0.3  # the longest wait for one
-_PAGES = {"/": ("index.html", "html"), "/style.css": ("style.css", "css"), "/app.js": ("app.js", "javascript")}
+_PAGES = {"/": ("index.html", "html"), "/style.css": ("style.css", "css")}
+_PAGES |= {f"/{name}.js": (f"{name}.js", "javascript") for name in ("app", "page", "picture", "controls")}
 
 
 def _json(value: Any) -> Response:
@@ -32,7 +34,8 @@ def _json(value: Any) -> Response:
 
 
 def build_app(job: Job, status: Callable[[], Status], load: Callable[[], float]) -> Starlette:
-    views, controls, ticker, budget = Views(job), Controls(job), Ticker(job.newest), TimeBudget(load)
+    views, ticker, budget = Views(job), Ticker(job.newest), TimeBudget(load)
+    controls = Controls(job, views)
 
     async def page(request: Request) -> Response:
         name, kind = _PAGES[request.scope["path"]]
@@ -48,8 +51,13 @@ def build_app(job: Job, status: Callable[[], Status], load: Callable[[], float])
         framing = Framing.model_validate(dict(request.query_params))
         if framing.after is not None:
             await ticker.until(lambda: views.index(framing) not in (framing.after, None), _NEXT_FRAME_S)
-        index, jpeg = await budget.spend(lambda: views.jpeg(framing))
-        return Response(jpeg, 200, {"x-index": str(index)}, "image/jpeg") if jpeg else Response(status_code=204)
+        return await budget.spend(lambda: encoded(framing))
+
+    def encoded(framing: Framing) -> Response:
+        if not (shown := views.shown(framing)):
+            return Response(status_code=204)
+        headers = {"x-index": str(shown.pair.index), "x-size": "x".join(map(str, shown.size))}
+        return Response(to_jpeg(shown.picture, 92 if framing.zoom else 82), 200, headers, "image/jpeg")
 
     def events(_: Request) -> Response:
         listed = list(enumerate(job.watcher.listed() if job.watcher else []))[: -MOST_EVENTS - 1 : -1]

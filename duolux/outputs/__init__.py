@@ -40,7 +40,8 @@ def open_output(target: Target, plan: "Plan", source: "Source", stop: Flag, epoc
         from duolux.outputs.ros2 import TopicOutput, refuse_feedback
 
         refuse_feedback(target.name, source)
-        return TopicOutput(target.name, live=source.live, stop=stop, epochs=epochs)
+        form = {"is_depth": target is plan.depth, "eight_bits": plan.ros_eight_bits}
+        return TopicOutput(target.name, live=source.live, stop=stop, epochs=epochs, **form)
     if not isinstance(target, Path):
         from duolux.outputs.pipe import PipeOutput
 

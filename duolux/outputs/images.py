@@ -79,3 +79,9 @@ class ImageOutput:
 
     def close(self) -> None:
         pass
+
+
+def to_jpeg(picture: np.ndarray, quality: int) -> bytes:
+    picture = to_eight_bits(picture)
+    picture = cv2.cvtColor(picture, cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
+    return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()

@@ -17,6 +17,7 @@ class Plan:
     outputs: tuple[Target, ...] = ()
     depth: Target | None = None
     frame_suffix: str = ".png"  # in a folder
+    ros_eight_bits: bool = False
     every_s: float | None = None  # between the frames of a time-lapse
     overwrite: bool = False
     frames: int | None = None  # stop after this many restored frames, or pairs where restoration is off

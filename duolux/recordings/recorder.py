@@ -209,7 +209,9 @@ class Recorder:
             for take in [take for take in self._takes if not take.is_open and take.join(0)]:
                 is_vital, self._recorded = self._takes.pop(take), self._recorded + take.pairs
                 if take.pairs:
-                    self._news.append(Event("notice", f"Recorded {take.pairs} pairs in {take.path}."))
+                    self._news.append(
+                        Event("notice", f"Recorded {take.pairs} pairs in {take.path}.", topic="recording")
+                    )
                 if error := take.error:
                     text = f"Recording stopped: {getattr(error, 'strerror', None) or error}."
                     self._news.append(Event("warning", text, topic="recording"))

@@ -17,7 +17,7 @@ from duolux.calibrating.store import parse_calibration
 from duolux.errors import UsageError
 from duolux.rigs.rigfile import RecordedRig
 from duolux.running.job import Job
-from duolux.running.lookahead import WHOLE_PAST, looking_ahead, relive
+from duolux.running.lookahead import WHOLE_PAST, looking_ahead
 from duolux.running.protocols import RestoredFrame
 from duolux.storage.yamltext import parse, with_values
 

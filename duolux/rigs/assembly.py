@@ -23,18 +23,19 @@ class _Common:
 
     body: Body | None  # unless they name two RealSense cameras
     calm: bool  # the simulated scene, where only visitors move
-    clock: SharedClock = field(default_factory=SharedClock)
+    clock: SharedClock | None  # unless each topic is to have its own
     start: list[int] = field(default_factory=list)
 
 
 def build_rig(config: RigConfig, path: Path, *, tidy: bool = False) -> Rig:
     """`path` is the rig file's. The cameras open when the rig is read; `tidy` ones get their settings back after."""
     names = {(own.serial, own.device) for own in (config.mono, config.color)} - {(None, None)}
-    common = _Common(body=Body() if len(names) < 2 else None, calm=config.record.when == "change")
-    mono, color = _camera("mono", config.mono, path, common, tidy), _camera("color", config.color, path, common, tidy)
     latency_ms: dict[Role, float] = {"mono": config.mono.latency_ms, "color": config.color.latency_ms}
+    clock = SharedClock(latency_ms) if config.sync.clocks == "shared" else None
+    common = _Common(body=Body() if len(names) < 2 else None, calm=config.record.when == "change", clock=clock)
+    mono, color = _camera("mono", config.mono, path, common, tidy), _camera("color", config.color, path, common, tidy)
     notices = [_UNMEASURED] * config.lacks_latency
-    return Rig(mono, color, Sync(**config.sync.model_dump()), latency_ms=latency_ms, notices=notices)
+    return Rig(mono, color, Sync(**config.sync.model_dump(exclude={"clocks"})), latency_ms=latency_ms, notices=notices)
 
 
 def _camera(role: Role, config: CameraConfig, path: Path, common: _Common, tidy: bool) -> Camera:
@@ -56,7 +57,7 @@ def _camera(role: Role, config: CameraConfig, path: Path, common: _Common, tidy:
     if config.driver == "ros2":
         from capture.drivers.ros2.camera import TopicCamera
 
-        return TopicCamera(role, settings, common.clock)
+        return TopicCamera(role, settings, common.clock or SharedClock())
     if config.is_remote:
         from capture.drivers.network.camera import NetworkCamera
 

@@ -16,6 +16,10 @@ from capture.frames import ROLES
 _DEPTHS = ("12p", "12Packed", "10p", "10Packed", "12", "10", "8")  # the most light for the least bandwidth first
 _GREY = ("GREY", "Y16", "Y10", "Y12", "Y10P", "Y10B")
 _SURVEY_S = 1.5  # to find ROS's topics, and again to see a frame of each
+_NO_MONO_TOPIC = (
+    "No ROS 2 topic holds a mono picture; those of 16UC1 or 32FC1 are taken for depth. Most drivers publish one only "
+    "when asked: docs/ros2.md has their launch lines."
+)
 
 
 class Found(NamedTuple):
@@ -76,6 +80,8 @@ def _ros_cameras() -> tuple[list[Found], list[str]]:
         is_mono = pixel_format(frame.pixel_format).layout == "mono" if frame else None
         name = f"ROS 2 topic {topic}" + (f", {frame.width}x{frame.height} {frame.pixel_format}" if frame else "")
         found.append(Found(name, {"driver": "ros2", "topic": topic}, is_mono, family=f"ros2 {topic.split('/')[1]}"))
+    if found and all(camera.is_mono is False for camera in found):
+        return found, [Trouble(_NO_MONO_TOPIC)]
     return found, [f"No ROS 2 node publishes pictures in {place}."] * (not found)
 
 

@@ -108,6 +108,7 @@ class SyncConfig(Section):
     fps: Annotated[float, Field(ge=0.001, le=2000)] | None = None
     leader: Annotated[Literal["mono", "color"], Word] | None = None
     max_skew_ms: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    clocks: Annotated[Literal["shared", "separate"], Word] = "shared"
 
     @model_validator(mode="after")
     def _leader_needs_wire(self) -> Self:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import chain, takewhile
@@ -106,7 +106,8 @@ def _after_their_past(
     # Near the start of a recording the past is short, and the mirrored opening stands in for it.
     is_mirrored = restorer.engine.looks_ahead and window_length(pair) < MOST_AHEAD / 2 and pair.index < MOST_AHEAD
     del first, pair
-    with spooled(items, MOST_AHEAD, warn) if is_mirrored else nullcontext([]) as loaders:
+    with ExitStack() as disk:
+        loaders = disk.enter_context(spooled(items, MOST_AHEAD, warn)) if is_mirrored else []
         is_long = len(loaders) > 1 and len(loaders) > window_length(loaders[0]()[0])
         relive(chain((load()[0] for load in loaders[:0:-1] if is_long), past(WHOLE_PAST)), restorer)
         yield from (load() for load in loaders)

@@ -53,6 +53,26 @@ def test_an_oaks_720p_is_the_middle_of_its_800p():
     assert (geometry.color.focal_px, geometry.color.center_px) == ((400, 400.5), (319.75, 204.75))
 
 
+@pytest.mark.parametrize(
+    ("stated", "size", "factor"),
+    [
+        ((3840, 2160), (4056, 3040), 1),
+        ((1920, 1080), (2028, 1520), 1),
+        ((3840, 2160), (1352, 1012), 1 / 3),
+        ((4056, 3040), (1920, 1080), 1 / 2),
+        ((1280, 720), (1280, 800), 1),
+        ((3840, 2160), (640, 480), 480 / 2160),  # a preview, which is cut from the video
+    ],
+)
+def test_an_oaks_4k_is_the_middle_of_its_12_megapixels(stated, size, factor):
+    file = oak()
+    matrix = [[800, 0, (stated[0] - 1) / 2 + 12], [0, 801, stated[1] / 2], [0, 0, 1]]
+    file["cameraData"][0][1].update(width=stated[0], height=stated[1], intrinsicMatrix=matrix)
+    lens = import_geometry([json.dumps(file)], Hints(sizes=(None, size)))[0].color
+    assert lens.focal_px == pytest.approx((800 * factor, 801 * factor))
+    assert lens.center_px[0] - (size[0] - 1) / 2 == pytest.approx(12 * factor)
+
+
 @given(
     st.integers(0, 2),
     st.sampled_from(list(oak()["cameraData"][0][1])),

@@ -86,7 +86,7 @@ def test_ros_files_rectify_truly_and_come_back(duolux, imported, tmp_path):
 def test_undistortion_agrees_with_opencv(imported):
     picture = cv2.GaussianBlur(motorcycle()[0], (0, 0), 1)
     rig = CalibratedRig(load_calibration(imported), blank_pair(), undistort=True)
-    assert psnr(rig.finish(picture), cv2.undistort(picture, K1, D1)) > 42
+    assert psnr(rig.finish(picture, (0, 0), 0), cv2.undistort(picture, K1, D1)) > 42
 
 
 def test_a_part_is_not_replaced_without_leave_and_a_foreign_file_never(duolux, imported, tmp_path):

@@ -10,12 +10,12 @@ from capture.frames import ROLES, Frame, FramePair
 from capture.limits import MOST_WAITING_BYTES
 from capture.pairing import Pairer
 from capture.sharedclock import SharedClock
-from capture.stamps import Timed
+from capture.stamps import Timed, checked_by_arrival
 
 PERIOD_NS = 33_333_333
 
 
-def run(stamp, count=400, *, seed=0, late_ms=0, loss=0.0):
+def run(stamp, count=400, *, seed=0, late_ms=0, loss=0.0, latency_ms=None):
     """`stamp` gives a camera's for a true time. Returns the pairs' true numbers, their errors in time, and warnings."""
     random, arrivals = np.random.default_rng(seed), []
     for role in ROLES:
@@ -23,7 +23,13 @@ def run(stamp, count=400, *, seed=0, late_ms=0, loss=0.0):
         delays = random.exponential(5e6, len(numbers)) + late_ms * 1e6 * (role == "color")
         times = np.maximum.accumulate(numbers * PERIOD_NS + delays).astype(int)
         arrivals += [(time, number, role) for time, number in zip(times.tolist(), numbers.tolist(), strict=True)]
-    shared, clocks, pairer, pairs, news = SharedClock(), {role: CameraClock() for role in ROLES}, Pairer(), [], ""
+    shared, clocks, pairer, pairs, news = (
+        SharedClock(latency_ms),
+        {role: CameraClock() for role in ROLES},
+        Pairer(),
+        [],
+        "",
+    )
     pairer.wait_ns = 3e9
     for arrival_ns, number, role in sorted(arrivals):
         time_ns, amiss = shared.to_host(role, round(stamp(role, number * PERIOD_NS)), arrival_ns)
@@ -62,6 +68,18 @@ def test_hours_of_drift_do_not_part_the_times_from_the_hosts():
 def test_stamps_that_cannot_pair_give_way_to_arrivals_with_a_warning(stamp, words):
     numbers, _, news = run(stamp)
     assert (words in news, np.mean(numbers[:, 0] == numbers[:, 1]) > 0.9, len(numbers) > 330) == (True, True, True)
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 20, -60, 130, -600, 900, 2500]), st.sampled_from([0, 0.05]))
+def test_stamps_that_arrivals_contradict_are_warned_of_once_unless_that_was_measured(seed, shift_ms, loss):
+    def stamp(role, ns):
+        return ns + shift_ms * 1e6 * (role == "color")
+
+    assert run(stamp, seed=seed, loss=loss)[2].count("disagree") == (abs(shift_ms) > 100)
+    assert run(stamp, seed=seed, loss=loss, latency_ms={"color": shift_ms})[2] == ""
+    times = np.arange(300) * PERIOD_NS + 10**18
+    amiss = checked_by_arrival([times, times + shift_ms * 10**6], [times + 10**7] * 2)[1]
+    assert bool(amiss) == (abs(shift_ms) > 100)
 
 
 @pytest.mark.parametrize(("megabytes", "least", "warned"), [(1, 600, False), (6, 120, True)])

@@ -14,7 +14,7 @@ import zlib
 
 import numpy as np
 import rclpy
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from tests.marks import marked, number_of
@@ -50,19 +50,34 @@ def messages(role, pixels, stamp_ns, compressed):
     return image, info
 
 
-def node(scenes, count=10**6, reliable=True, compressed=False, first_ns=FIRST_NS, silent=False):
-    """It begins once both images have a subscriber."""
+def node(
+    scenes,
+    count=10**6,
+    reliable=True,
+    compressed=False,
+    first_ns=FIRST_NS,
+    silent=False,
+    skew_ns=SKEW_NS,
+    viewer=None,
+    depth=False,
+):
+    """It begins once both images have a subscriber. A `viewer` takes that topic with the usual profile for sensors."""
     rclpy.init()
     own, scenes, kind = rclpy.create_node("camera"), dict(np.load(scenes)), CompressedImage if compressed else Image
     qos = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
     images = {
-        role: own.create_publisher(kind, f"/{role}/image_raw" + "/compressed" * compressed, qos) for role in ROLES
+        role: own.create_publisher(kind, name + "/image_raw" + "/compressed" * compressed, qos)
+        for role, name in zip(ROLES, ("/oak/stereo", "/oak/rgb") if depth else ("/mono", "/color"), strict=True)
     }
     infos = {role: own.create_publisher(CameraInfo, f"/{role}/camera_info", qos) for role in ROLES}
 
     def heard(message):
         header = message.header
         facts = {"stamp_ns": header.stamp.sec * 10**9 + header.stamp.nanosec, "frame_id": header.frame_id}
+        if isinstance(message, CompressedImage):
+            with open("last.jpg", "wb") as file:
+                file.write(message.data)
+            return tell(**facts, format=message.format)
         if isinstance(message, Image):
             pixels = np.frombuffer(message.data, np.uint8).reshape(message.height, message.width, -1)
             facts |= {
@@ -72,8 +87,13 @@ def node(scenes, count=10**6, reliable=True, compressed=False, first_ns=FIRST_NS
             }
         tell(**facts, size=[message.width, message.height], k=getattr(message, "k", np.zeros(0)).tolist())
 
-    own.create_subscription(Image, "/duolux/image", heard, qos)
-    own.create_subscription(CameraInfo, "/duolux/camera_info", heard, qos)
+    if viewer:
+        own.create_subscription(
+            CompressedImage if "compressed" in viewer else Image, viewer, heard, qos_profile_sensor_data
+        )
+    else:
+        own.create_subscription(Image, "/duolux/image", heard, qos)
+        own.create_subscription(CameraInfo, "/duolux/camera_info", heard, qos)
     threading.Thread(target=rclpy.spin, args=[own], daemon=True).start()
     threading.Thread(target=lambda: (sys.stdin.read(), own.destroy_node(), os._exit(0)), daemon=True).start()
     tell(ready=True)
@@ -83,8 +103,10 @@ def node(scenes, count=10**6, reliable=True, compressed=False, first_ns=FIRST_NS
     for number in range(count):
         time.sleep(max(began + number / 30 - time.monotonic(), 0))
         for role in ROLES:
-            stamp_ns = first_ns + number * PERIOD_NS + SKEW_NS * (role == "color")
+            stamp_ns = first_ns + number * PERIOD_NS + skew_ns * (role == "color")
             image, info = messages(role, marked(scenes[role], number), stamp_ns, compressed)
+            if depth and role == "mono":  # as depthai-ros comes
+                image.encoding, image.width = "16UC1", image.width // 2
             infos[role].publish(info)
             images[role].publish(image)
     threading.Event().wait()

@@ -39,7 +39,7 @@ class SoftCamera:
         self.device, self.sensors, self.profiles, uids = rs.software_device(), {}, {}, itertools.count(1)
         self.film = lambda role, number, size: picture(role, number, size)
         self.first_us, self.has_metadata, self.is_stalled, self.sent = 5_000_000, True, False, 0
-        self.global_step_ms = lambda number: 0
+        self.global_step_ms, self.delay, self._earlier = lambda number: 0, 0, []
         for key, text in {
             "name": f"Intel RealSense {name}",
             "serial_number": serial,
@@ -71,7 +71,9 @@ class SoftCamera:
 
     def send(self, number, roles=ROLES):
         """The exposures of one number have the same middle. Streams that are not open get nothing."""
-        options, middle_us = self.options(), self.first_us + number * 10**6 // FPS
+        self._earlier = [*self._earlier, self.options()][-1 - self.delay :]
+        self.in_force = options = self._earlier[0]  # a new setting takes `delay` frames to arrive
+        middle_us = self.first_us + number * 10**6 // FPS
         for role in roles:
             sensor, exposure = self.sensors[role], round(options[role, "exposure"])
             readout_us = middle_us + exposure * (100 if role == "color" else 1) // 2

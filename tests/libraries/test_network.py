@@ -2,12 +2,15 @@
 
 import json
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 
-from capture.frames import FramePair
+from capture.drivers.network.camera import NetworkCamera
+from capture.drivers.settings import CameraSettings
+from capture.errors import CameraError
+from capture.frames import Frame, FramePair
 from capture.recording.reader import open_recording
 from duolux.rigs.rigfile import load_rig
 from tests.libraries.rtsp import Camera
@@ -95,3 +98,22 @@ def test_check_measures_the_delay_and_fix_writes_it(rig, duolux):
     config = load_rig(path)
     assert (code, "secret" in text, config.lacks_latency) == (0, False, False), text
     assert (config.mono.latency_ms, config.color.latency_ms) == (0, pytest.approx(1400, abs=15)), text
+
+
+@pytest.mark.parametrize("fps", [8, 30])
+def test_a_frame_is_timed_by_its_own_arrival_and_not_the_next_ones(fps):
+    began, began_ns, errors_ms = time.monotonic(), time.perf_counter_ns(), []
+    with Camera("mono", began, fps=fps) as server, closing(NetworkCamera(CameraSettings(device=server.url))) as camera:
+        camera.open("free", None)
+        while len(errors_ms) < 5 and time.monotonic() < began + 30:
+            if isinstance(frame := camera.poll(), Frame):
+                errors_ms.append((frame.time_ns - began_ns) / 1e6 - 1000 * number_of(frame.data) / fps)
+    assert errors_ms == pytest.approx([0] * 5, abs=12)
+
+
+def test_a_camera_that_takes_only_sha_256_is_not_blamed_on_the_password_alone():
+    with Camera("mono", time.monotonic()) as server:
+        server.challenge = 'Digest realm="camera", nonce="1234", algorithm=SHA-256'
+        with pytest.raises(CameraError, match=r"password.*take MD5") as refusal:
+            NetworkCamera(CameraSettings(device=server.url)).open("free", None)
+    assert "secret" not in str(refusal.value)

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import duolux as api
+from capture.autoexposure import mean_light
 from capture.drivers.realsense import body, library
 from capture.frames import ROLES, FramePair
 from capture.pixels import unpack
@@ -136,7 +137,7 @@ def filming(camera):
     lights, random = {"mono": to_light(grey(truth)), "color": to_light(seen)}, np.random.default_rng(0)
 
     def film(role, number, size):
-        exposure, gain = (camera.options()[role, name] for name in ("exposure", "gain"))
+        exposure, gain = (camera.in_force[role, name] for name in ("exposure", "gain"))
         share = exposure * gain / 16 / 16_000 if role == "mono" else exposure / 160 * 16 ** (gain / 128) / 4
         image = to_bytes(np.linspace(0, share, 256))[np.rint(lights[role] * 255).astype(np.uint8)]
         image = cv2.add(image, random.integers(0, 2, image.shape, np.uint8))
@@ -184,6 +185,26 @@ def test_settings_reach_each_sensor_in_its_units_and_colour_starts_first(plug, t
     }
     assert [(pair.color.exposure_us, round(pair.mono.gain_db)) for pair in pairs[::19]] == [(12_000, 6), (5000, 6)]
     assert numbers(pairs) == list(range(20))
+
+
+@pytest.mark.parametrize("is_windows", [False, True])
+def test_automatic_exposure_rests_though_settings_come_late_or_rounded(plug, faults, duolux, tmp_path, is_windows):
+    filming(camera := plug())
+    camera.delay, writes = 6, []
+
+    def write(real, option, value):
+        writes.append(camera.sent)
+        is_rounded = is_windows and (real.__self__.name, option) == ("RGB Camera", rs.option.exposure)
+        real(option, round(1e4 * 2 ** round(np.log2(value / 1e4))) if is_rounded else value)
+
+    faults["set_option"] = write
+    (rig := tmp_path / "rig.yaml").write_text(RIG % ("", "") + "auto_exposure: {max_exposure_us: 11500}")
+    assert duolux("run", rig, "--no-restore", "--no-preview", "--record", tmp_path / "a.mcap", "--frames", 100)[0] == 0
+    pairs = [item for item in open_recording(tmp_path / "a.mcap").items() if isinstance(item, FramePair)][70:]
+    assert [mean_light(own) for pair in pairs for own in (pair.mono, pair.color)] == pytest.approx(
+        [0.18] * 60, rel=0.13
+    )
+    assert [number for number in writes if 70 <= number < 99] == []
 
 
 def test_colours_exposure_is_not_believed_while_it_is_automatic(plug, take):
@@ -246,7 +267,15 @@ def test_a_failed_power_state_is_tried_again_and_then_explained(plug, take, faul
 def test_no_frames_after_an_unclean_exit_are_mended_by_a_reset(plug, take, faults, monkeypatch):
     monkeypatch.setattr(body, "FIRST_FRAME_S", 1)
     (camera := plug()).is_stalled = True
-    faults["hardware_reset"] = lambda _: setattr(camera, "is_stalled", False)
+    ready_s = [0]
+
+    def reboot(_):
+        camera.is_stalled, ready_s[0] = False, time.monotonic() + 3.2
+
+    def profiles(real):  # it is listed before its colour sensor is there
+        return [] if real.__self__.name == "RGB Camera" and time.monotonic() < ready_s[0] else real()
+
+    faults.update(hardware_reset=reboot, get_stream_profiles=profiles)
     assert len(numbers(take(5)[0])) == 5
 
 
@@ -294,7 +323,8 @@ def test_an_unplugged_camera_is_never_touched_and_is_taken_up_again(plug, take, 
         ([], ", device: rig.yaml", 2, "cannot play"),
     ],
 )
-def test_what_cannot_serve_is_told_why(plug, duolux, tmp_path, names, keys, code, words):
+def test_what_cannot_serve_is_told_why(plug, duolux, tmp_path, names, keys, code, words, monkeypatch):
+    monkeypatch.setattr(body, "RETRY_S", 0.01)
     for serial, name in enumerate(names):
         plug(name=name, serial=str(serial))
     (rig := tmp_path / "rig.yaml").write_text(RIG % (keys, ""))

@@ -22,11 +22,18 @@ from duolux.calibrating.store import load_calibration
 from duolux.rigs.rigfile import load_rig
 from tests.marks import marked, number_of
 from tests.processes import ROOT, SIMULATED, running, wait_for
-from tests.scenes import grey, shifted
+from tests.scenes import grey, load, psnr, shifted
 
 FIRST_NS, PERIOD_NS = 1_700_000_000_123_456_789, 33_333_333
 RIG = "mono: {driver: ros2, topic: /mono/image_raw%s}\ncolor: {driver: ros2, topic: color/image_raw%s}\n"
 _DOMAINS = count(10)
+USUAL_BUFFER = """<profiles xmlns="http://www.eprosima.com">
+<transport_descriptors><transport_descriptor>
+  <transport_id>udp</transport_id><type>UDPv4</type><receiveBufferSize>106496</receiveBufferSize>
+</transport_descriptor></transport_descriptors>
+<participant profile_name="viewer" is_default_profile="true"><rtps>
+  <userTransports><transport_id>udp</transport_id></userTransports><useBuiltinTransports>false</useBuiltinTransports>
+</rtps></participant></profiles>"""  # Linux doubles the size, to its usual 208 KB
 
 
 def scenes(size):
@@ -43,12 +50,12 @@ def domain(monkeypatch, tmp_path):
 
 
 @contextmanager
-def camera(size=(320, 180), **manner):
+def camera(size=(320, 180), variables=(), **manner):
     """Once it has ended, the list that it gives holds what it heard."""
     np.savez("scenes.npz", **scenes(size))
     python, heard = f"{os.environ['DUOLUX_TEST_TOOLS']}/ros/bin/python", []
     command = [python, "-m", "tests.libraries.rosnode", json.dumps({"scenes": "scenes.npz"} | manner)]
-    variables = os.environ | {"PYTHONPATH": str(ROOT)}
+    variables = os.environ | {"PYTHONPATH": str(ROOT)} | dict(variables)
     with open("heard.txt", "w") as lines, subprocess.Popen(command, stdin=-1, stdout=lines, env=variables) as node:
         try:
             while not os.path.getsize("heard.txt"):
@@ -215,3 +222,67 @@ def test_another_rigs_results_are_stamped_by_the_wall_clock(duolux):
         assert duolux("run", SIMULATED, "--no-preview", "--duration", 2, "-o", "ros2:/duolux/image")[0] == 0
     assert {(own["frame_id"], own.get("encoding")) for own in heard} == {("mono", "rgb16"), ("mono", None)}
     assert all(began_ns < own["stamp_ns"] < time.time_ns() for own in heard)
+
+
+def test_a_viewer_with_the_usual_profile_and_buffer_gets_the_compressed_results_of_720p(duolux, tmp_path):
+    (tmp_path / "usual.xml").write_text(USUAL_BUFFER)
+    random, truth = np.random.default_rng(0), scenes((1280, 720))
+    truth = {role: cv2.add(own, random.integers(0, 9, own.shape, np.uint8)) for role, own in truth.items()}
+    for role, own in truth.items():
+        (tmp_path / role).mkdir()
+        cv2.imwrite(f"{role}/0.bmp", own[..., ::-1] if role == "color" else own)
+        for number in range(1, 200):
+            os.link(f"{role}/0.bmp", f"{role}/{number}.bmp")
+    (tmp_path / "rig.yaml").write_text("".join(f"{role}: {{driver: files, device: {role}}}\n" for role in truth))
+    usual = {"FASTDDS_DEFAULT_PROFILES_FILE": "usual.xml"}
+    with camera(variables=usual, silent=True, viewer="/duolux/image/compressed") as heard:
+        sockets = subprocess.run(["ss", "-uam"], capture_output=True, text=True).stdout
+        code, text = duolux("run", "rig.yaml", "--no-preview", "--report", "r.json", "-o", "ros2:/duolux/image")
+    report = json.loads((tmp_path / "r.json").read_text())
+    print(f"{len(heard)} of {report['restored']} results, of {os.path.getsize('last.jpg')} bytes")
+    assert (code, "rb212992" in sockets) == (0, True), text
+    assert len(heard) >= 0.95 * report["restored"] > 20
+    assert {own["format"] for own in heard} == {"rgb8; jpeg compressed bgr8"}
+    assert psnr(load(tmp_path / "last.jpg")[:, 40:], np.roll(truth["color"], 12, axis=1)[:, 40:]) > 27
+
+
+def test_a_deep_rig_is_published_in_8_bits_when_asked(duolux):
+    with camera(silent=True) as heard:
+        command = "run", SIMULATED, "--no-preview", "--duration", 1.5, "-o", "ros2:/duolux/image"
+        assert "RViz" not in duolux(*command, "--ros-encoding", "rgb8")[1]
+    assert {own.get("encoding") for own in heard} == {"rgb8", None}
+    assert all(40 < np.mean(own["mean"]) < 200 for own in heard if "mean" in own)
+
+
+def test_init_does_not_take_an_oaks_depth_for_its_mono_camera(duolux, monkeypatch):
+    monkeypatch.setattr("capture.drivers.opencv.list_devices", list)
+    with camera(depth=True):
+        code, text = duolux("init", "-o", "oak.yaml")
+    assert (code, os.path.exists("oak.yaml"), "launch lines" in " ".join(text.split())) == (1, False, True), text
+
+
+@pytest.mark.parametrize("clocks", ["shared", "separate"])
+def test_stamps_that_are_shifted_like_usb_cams_are_warned_of_and_the_remedy_works(duolux, tmp_path, clocks):
+    (tmp_path / "rig.yaml").write_text(RIG % ("", "") + f"sync: {{clocks: {clocks}}}")
+    with camera(skew_ns=18 * PERIOD_NS):
+        code, text = duolux("run", "rig.yaml", "--no-restore", "--no-preview", "--record", "a.mcap", "--frames", 45)
+    assert (code, "`clocks: separate`" in " ".join(text.split())) == (0, clocks == "shared"), text
+    assert clocks == "shared" or len(true_numbers(recorded()[15:])) == 30
+
+
+@pytest.mark.parametrize("is_in_file", [False, True])
+def test_localhost_joins_beside_settings_that_name_the_interface(monkeypatch, tmp_path, is_in_file):
+    general = '<General><Interfaces><NetworkInterface name="lo"/></Interfaces></General>'
+    settings = f"<CycloneDDS><Domain>{general}</Domain></CycloneDDS>"
+    (tmp_path / "dds.xml").write_text(settings)
+    monkeypatch.setenv("CYCLONEDDS_URI", f"file://{tmp_path}/dds.xml" if is_in_file else settings)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    with camera(silent=True):
+        assert wait_for(lambda: "/mono/image_raw" in [own.topic for own in bus.join().publishers()], 10)
+
+
+def test_a_discovery_server_is_named_as_the_cause(duolux, monkeypatch):
+    monkeypatch.setenv("ROS_DISCOVERY_SERVER", "127.0.0.1:11811")
+    monkeypatch.setattr("capture.drivers.ros2.bus.DISCOVERY_S", 0.1)
+    text = " ".join(duolux("run", "rig.yaml", "--no-preview", "--no-restore")[1].split())
+    assert ("cannot use ROS_DISCOVERY_SERVER" in text, "Zenoh" in text) == (True, False), text

@@ -15,6 +15,7 @@ from tests.scenes import LUMINANCE, grey, load, mosaic, motorcycle, psnr, shifte
 
 BLACK, BALANCE = 0.05, (2.0, 1.0, 1.5)
 TOLD = {"linear": True, "bayer": "RGGB", "black_level": (BLACK, BLACK), "white_balance": BALANCE, "tone": "srgb"}
+PURE = {"color_matrix": np.eye(3)}  # these sensors' colours do not overlap
 
 
 def exposed(light, electrons, seed):
@@ -139,7 +140,7 @@ def test_an_untold_black_level_is_estimated():
 @pytest.mark.parametrize("preset", ["live", "best"])
 def test_averaging_converges_on_the_right_colour_at_a_few_electrons(preset):
     left, right, patch = painted((0.45, 0.25, 0.08), 1)
-    restorer = duolux.Restorer(preset, **TOLD | {"black_level": (0.25, 0.25), "tone": "auto"})
+    restorer = duolux.Restorer(preset, **TOLD | PURE | {"black_level": (0.25, 0.25), "tone": "auto"})
     for index in range(30):  # white is 8 electrons, on a pedestal that clips none of the noise
         pair = (
             exposed(seen_in_mono(left) * 0.15 + 4 / 19, 160, index),
@@ -163,7 +164,7 @@ def test_where_the_mono_frame_clips_the_colour_camera_gives_detail_and_colour():
     right[96:104, 94:174] *= 0.6
     mono, color = raw_pair(left, right, overexposure=6)
     assert mono[patch].min() == 65535
-    result = linear(duolux.restore(mono, color, **TOLD | {"tone": "auto"}))
+    result = linear(duolux.restore(mono, color, **TOLD | PURE | {"tone": "auto"}))
     assert chromaticity(result[patch]) == pytest.approx(chromaticity(left[patch]), abs=0.02)
     assert result[99:101, 110:170].mean() < 0.93 * result[80:90, 110:170].mean()
 
@@ -270,9 +271,9 @@ def test_a_lens_that_is_capped_for_a_while_gets_its_colour_back():
     assert psnr(result, truth) > 36
 
 
-def test_the_demos_rig_comes_out_as_saturated_as_its_scene_with_nothing_told():
+def test_the_demos_rig_comes_out_as_saturated_as_its_scene_with_only_its_matrix_told():
     cameras = [simulated.SimulatedCamera(role, CameraSettings()) for role in ("mono", "color")]
-    restorer = duolux.Restorer(linear=True, bayer="RGGB")
+    restorer = duolux.Restorer(linear=True, bayer="RGGB", color_matrix=simulated.PURE)
     for camera in cameras:
         camera.open("free", 30)
     for index in range(20):

@@ -95,7 +95,7 @@ def test_a_cast_goes_and_clipped_highlights_stay_white():
     _, mono, color = linear_pair(0.3)
     color = color.mean(axis=2, keepdims=True) * (0.5, 1, 0.7)
     mono[20:60, 100:200], color[20:60, 94:194] = 0.95, 1
-    result = duolux.restore(counts(mono), counts(color), "live", linear=True) / 257
+    result = duolux.restore(counts(mono), counts(color), "live", linear=True, color_matrix=np.eye(3)) / 257
     assert np.ptp(result, axis=2).mean() < 1.5
     assert np.ptp(result[25:55, 105:195], axis=2).max() < 4
 

@@ -22,6 +22,7 @@ from tests.scenes import LUMINANCE, mosaic, motorcycle, psnr, save, to_bytes, to
 
 BLACK, BALANCE, PER_ELECTRON = 0.1, (2.0, 1.0, 1.5), 1 / 1000
 TOLD = {"linear": True, "bayer": "RGGB", "black_level": (BLACK, BLACK), "white_balance": BALANCE}
+TOLD |= {"color_matrix": np.eye(3)}  # these sensors' colours do not overlap
 LEFT, RIGHT = (to_light(view) for view in motorcycle())
 
 

@@ -64,10 +64,10 @@ class NetworkCamera(Camera):
         if link:
             link.close()
 
-    def _take(self, link: Link, packet: Any, arrival_ns: int) -> None:
+    def _take(self, link: Link, packet: Any, arrival_ns: int, ready_ns: int) -> None:
         """After damage, or when decoding has fallen behind, it skips to the next key frame."""
         self._times.arrived(link.in_ns(packet.pts), arrival_ns)
-        is_behind = time.perf_counter_ns() - arrival_ns > MOST_LATE_NS
+        is_behind = time.perf_counter_ns() - ready_ns > MOST_LATE_NS
         if is_behind and self._count:
             self._warn("slow", "this computer decodes its stream too slowly. Choose a smaller size or rate in it.")
         self._is_whole = (self._is_whole or packet.is_keyframe) and not (is_behind or packet.is_corrupt)

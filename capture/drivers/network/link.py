@@ -20,6 +20,7 @@ _PROBING = {"analyzeduration": "500000", "fpsprobesize": "0"}  # the decoder fin
 _RTSP = {"rtsp_flags": "prefer_tcp", "allowed_media_types": "video"}
 _NO_TIMESTAMPS = 0x80  # a flag of FFmpeg's formats
 _BARE = ("_pipe", "mjpeg", "mpjpeg", "image2", "h264", "hevc", "rawvideo")  # FFmpeg makes their times up
+_UNFRAMED = ("rtsp", "sdp", "rtp", "mpegts", "h264", "hevc")  # FFmpeg ends their frames only when the next begins
 
 
 class Link:
@@ -40,13 +41,14 @@ class Link:
         self.codec.options = {"max_pixels": str(MOST_PIXELS)}
         self.has_times = not (form.flags & _NO_TIMESTAMPS or form.name.endswith(_BARE))
         self.facts = {"container": form.name, "codec": self.codec.name, "has_times": self.has_times}
-        self._packets: Queue[tuple[Any, int]] = Queue(_MOST_PACKETS)
+        self._is_held = form.name in _UNFRAMED and self.codec.name in ("h264", "hevc", "mpeg4")
+        self._packets: Queue[tuple[Any, int, int]] = Queue(_MOST_PACKETS)
         self._trouble, self._closed = "its stream ended.", Flag()
         self._thread = Thread(target=self._receive, name="duolux-camera", daemon=True)
         self._thread.start()
 
-    def take(self) -> tuple[Any, int] | None:
-        """A packet and its arrival, or None after a short wait."""
+    def take(self) -> tuple[Any, int, int] | None:
+        """A packet, its arrival, and when FFmpeg handed it on; or None after a short wait."""
         is_over = not self._thread.is_alive()
         try:
             return self._packets.get(timeout=0.02)
@@ -73,15 +75,17 @@ class Link:
             else:
                 return
 
-    def _arrivals(self) -> Iterator[tuple[Any, int]]:
+    def _arrivals(self) -> Iterator[tuple[Any, int, int]]:
         """A stored video, which has a length, is taken at its own pace."""
-        began_ns = None
+        began_ns, before_ns = None, 0
         try:
             for packet in filter(lambda own: own.size, self._container.demux(self._stream)):
                 if self._container.duration and (due_ns := self.in_ns(packet.dts)) is not None:
                     began_ns = began_ns or time.perf_counter_ns() - due_ns
                     self._closed.wait(min((began_ns + due_ns - time.perf_counter_ns()) / 1e9, 1))
-                yield packet, time.perf_counter_ns()
+                now_ns = time.perf_counter_ns()
+                yield packet, before_ns or now_ns, now_ns
+                before_ns = now_ns * self._is_held
         except av.ExitError:
             self._trouble = "it is silent; check its link and power."
         except (av.FFmpegError, OSError, IndexError) as error:
@@ -91,7 +95,10 @@ class Link:
 def _refusal(error: Exception) -> str:
     reason = getattr(error, "strerror", None) or "the URL is not valid"
     if isinstance(error, av.HTTPUnauthorizedError | av.HTTPForbiddenError):
-        return "it refuses the user name or password. Check them; in a URL, write @ as %40, / as %2F and # as %23."
+        return (
+            "it refuses the login. Check the user name and password, with @ as %40, / as %2F and # as %23; and let it "
+            "take MD5 digests, since FFmpeg cannot give one of SHA-256."
+        )
     if isinstance(error, av.ExitError):
         reason = f"no answer in {OPEN_S:g} s"
     return f"{reason.rstrip('.')}. Check the URL, and that the camera is on and has room for another viewer."

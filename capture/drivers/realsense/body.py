@@ -11,7 +11,7 @@ from capture.drivers.realsense import library
 from capture.drivers.realsense.controls import Controls
 from capture.drivers.realsense.facts import Shots
 from capture.drivers.settings import CameraSettings
-from capture.errors import CameraError
+from capture.errors import CameraError, SourceError
 from capture.frames import LABELS, Role
 from capture.sharedclock import SharedClock
 
@@ -134,6 +134,9 @@ class Body:
                 streams = Streams(device, self.settings, fps)
                 streams.start(self.settings, self._before)
                 return streams
+            except SourceError:  # one that is starting up is listed before its colour sensor is there
+                if tries >= _TRIES and time.perf_counter() > deadline:
+                    raise
             except RuntimeError as error:
                 if streams:
                     streams.stop()

@@ -26,7 +26,7 @@ class Mode(NamedTuple):
 
 
 def sdk() -> Any:
-    return load_extra("pyrealsense2", "realsense", "RealSense cameras", also="On Linux it needs libusb-1.0.")
+    return load_extra("pyrealsense2", "realsense", "RealSense cameras")
 
 
 @cache

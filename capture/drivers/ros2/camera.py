@@ -16,7 +16,7 @@ from capture.drivers.ros2.topics import IMAGES, full_name
 from capture.drivers.settings import CameraSettings
 from capture.errors import CameraError, SourceError
 from capture.frames import Event, Frame, Role
-from capture.recording.encodings import is_depth, to_frame
+from capture.recording.encodings import is_depth, shows_full_range, to_frame
 from capture.recording.stores import Stored
 from capture.sharedclock import MOST_LATE_S, SharedClock
 
@@ -38,7 +38,7 @@ class TopicCamera(Camera):
         self.name, self._role, self._settings, self._clock = full_name(settings.topic or ""), role, settings, clock
         self._images: bus.Subscription | None = None
         self._lens: Lens | None = None
-        self._is_loss_told, self._silence_s = False, SILENCE_S
+        self._is_loss_told, self._is_full_range, self._silence_s = False, False, SILENCE_S
 
     def open(self, trigger: Trigger, fps: float | None) -> list[str]:
         self._bus, deadline = bus.join(), time.perf_counter() + bus.DISCOVERY_S
@@ -92,7 +92,8 @@ class TopicCamera(Camera):
         """None for a malformed one, whose gap is then counted."""
         try:
             message = Stored(self.name, self._publisher.kind, False, 0, data).message(Path(self.name))
-            frame = to_frame(message, Path(self.name))
+            self._is_full_range = self._is_full_range or shows_full_range(message, Path(self.name))
+            frame = to_frame(message, Path(self.name), full_range=self._is_full_range)
         except SourceError as error:
             if not self._count:
                 raise SourceError(str(error).replace("Record or convert it again", "Check its publisher")) from None
@@ -123,13 +124,17 @@ class TopicCamera(Camera):
             self._news.append(Event("warning", f"images of {size / 1e6:.1f} MB go missing. {_buffer_advice()}"))
 
     def _unpublished(self) -> str:
-        return f"Nothing publishes {self.name} in {self._bus.environment}. {self._choices()}"
+        return f"Nothing publishes {self.name} in {self._bus.environment}. {self._choices()}".strip()
 
     def _choices(self) -> str:
         if not (topics := image_topics(self._bus)):
             return (
-                "No image topic was found there. Start the camera's driver, with the same ROS_DOMAIN_ID and "
-                "ROS_AUTOMATIC_DISCOVERY_RANGE, and on DDS rather than Zenoh."
+                ""
+                if self._bus.environment.has_server
+                else (
+                    "No image topic was found there. Start the camera's driver, with the same ROS_DOMAIN_ID and "
+                    "ROS_AUTOMATIC_DISCOVERY_RANGE, and on DDS rather than Zenoh."
+                )
             )
         return f"The image topics are {', '.join(get_close_matches(self.name, topics, 8, 0))}."
 
@@ -149,8 +154,10 @@ def survey(seconds: float) -> dict[str, Frame | None]:
     for name, subscription in subscriptions.items():
         with closing(subscription), suppress(SourceError):
             if (data := subscription.take(max(deadline - time.perf_counter(), 0.001))) is None:
-                found[name] = None
-            elif not is_depth(name, message := Stored(name, kinds[name], False, 0, data).message(Path(name))):
+                found |= {} if is_depth(name) else {name: None}
+            elif not is_depth(
+                name, message := Stored(name, kinds[name], False, 0, data).message(Path(name)), by_type=True
+            ):
                 found[name] = to_frame(message, Path(name))
     return found
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
 
@@ -27,6 +28,7 @@ class Environment(NamedTuple):
     domain: int
     reach: str
     peers: tuple[str, ...]
+    has_server: bool  # of Fast DDS, whose clients no other DDS can find
 
     @classmethod
     def read(cls) -> "Environment":
@@ -39,17 +41,22 @@ class Environment(NamedTuple):
             raise SourceError(f"ROS_AUTOMATIC_DISCOVERY_RANGE is {reach!r}. Set it to one of {', '.join(_RANGES)}.")
         if reach.upper() == "OFF":
             raise SourceError("ROS_AUTOMATIC_DISCOVERY_RANGE is OFF, so no node can be found. Set it to LOCALHOST.")
+        has_server = bool(os.environ.get("ROS_DISCOVERY_SERVER", "").strip())
         if os.environ.get("ROS_LOCALHOST_ONLY", "").strip() == "1":  # Humble's way, which still wins
-            return cls(int(domain or 0), "LOCALHOST", ())
+            return cls(int(domain or 0), "LOCALHOST", (), has_server)
         peers = tuple(re.findall(r"[^;\s]+", os.environ.get("ROS_STATIC_PEERS", "")))
-        return cls(int(domain or 0), reach.upper() or "SUBNET", peers)
+        return cls(int(domain or 0), reach.upper() or "SUBNET", peers, has_server)
 
     @property
     def config(self) -> str:
         """The user's own CYCLONEDDS_URI comes last, and wins."""
         general, peers = "", list(self.peers)
         if self.reach == "LOCALHOST":
-            general, peers = "<AllowMulticast>false</AllowMulticast>" + _LOOPBACK * (not peers), [*peers, "127.0.0.1"]
+            is_chosen = peers or "NetworkInterface" in _own_settings()  # Cyclone DDS refuses to be told one twice
+            general, peers = (
+                "<AllowMulticast>false</AllowMulticast>" + _LOOPBACK * (not is_chosen),
+                [*peers, "127.0.0.1"],
+            )
         listed = "".join(f"<Peer address={quoteattr(peer)}/>" for peer in peers)
         discovery = (
             "<ParticipantIndex>auto</ParticipantIndex><MaxAutoParticipantIndex>119</MaxAutoParticipantIndex>"
@@ -60,4 +67,12 @@ class Environment(NamedTuple):
         return ",".join(filter(None, [own, os.environ.get("CYCLONEDDS_URI")]))
 
     def __str__(self) -> str:
-        return f"ROS_DOMAIN_ID {self.domain} with the discovery range {self.reach}"
+        server = ". duolux cannot use ROS_DISCOVERY_SERVER, so start the other nodes without it" * self.has_server
+        return f"ROS_DOMAIN_ID {self.domain} with the discovery range {self.reach}{server}"
+
+
+def _own_settings() -> str:
+    """CYCLONEDDS_URI, with the files that it lists."""
+    uri = os.environ.get("CYCLONEDDS_URI", "")
+    paths = [Path(name) for part in uri.split(",") if os.path.isfile(name := part.strip().removeprefix("file://"))]
+    return re.sub("(?s)<!--.*?-->", "", uri + "".join(path.read_text(errors="replace") for path in paths))

@@ -57,7 +57,9 @@ class Lens:
     def _optics(self, info: Any) -> Optics | None:
         """None for a camera that is not calibrated, or whose picture is a part of the calibrated one."""
         matrix, model, distortion, rotation = info.k, info.distortion_model, info.d, info.r
+        turn = np.eye(4)  # from the camera's frame to that of its picture
         if is_rectified(self._image) and info.p[0] > 0:
+            turn[:3, :3] = rotation.reshape(3, 3) if rotation.any() else np.eye(3)
             matrix, model, distortion, rotation = info.p.reshape(3, 4)[:, :3].ravel(), "", [], np.eye(3).ravel()
         origin, pose = info.header.frame_id.strip("/"), np.eye(4)
         for _ in range(_MOST_LINKS):
@@ -65,7 +67,9 @@ class Lens:
                 origin, pose = self._links[origin][0], self._links[origin][1] @ pose
         is_whole = (info.roi.width, info.roi.height) in ((0, 0), (info.width, info.height))
         if not (
-            np.isfinite([*matrix, *distortion, *rotation, *info.p, *pose.flat]).all() and matrix[0] > 0 and is_whole
+            np.isfinite([*matrix, *distortion, *rotation, *info.p, *pose.flat, *turn.flat]).all()
+            and matrix[0] > 0
+            and is_whole
         ):
             return None
         return Optics(
@@ -73,7 +77,7 @@ class Lens:
             matrix.tolist(),
             model or "plumb_bob",
             [float(value) for value in distortion] or [0.0] * 5,
-            np.linalg.inv(pose)[:3].ravel().tolist(),
+            (turn @ np.linalg.inv(pose))[:3].ravel().tolist(),
             origin,
             rotation.tolist(),
             info.p.tolist(),

@@ -4,11 +4,13 @@ import re
 import subprocess
 import sys
 import tomllib
+from unittest.mock import Mock
 
 import pytest
 
 from capture.drivers.ros2.environment import Environment
-from capture.errors import SourceError
+from capture.errors import CameraError, SourceError
+from capture.extras import load_extra
 from tests.processes import ROOT, SIMULATED
 
 
@@ -43,6 +45,19 @@ def test_no_process_of_the_tests_loads_one_where_there_is_a_network(name):
 def test_a_missing_extra_says_how_to_install_it(bare, duolux, extra, arguments):
     code, text = duolux(*arguments)
     assert (code, f'pip install ".[{extra}]"' in text) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("cause", "remedy"),
+    [
+        ("libusb-1.0.so.0: cannot open", "Install libusb"),
+        ("version `GLIBC_2.38' not found", "build it as docs/install.md"),
+    ],
+)
+def test_a_library_that_does_not_load_gets_the_remedy_for_its_cause(monkeypatch, cause, remedy):
+    monkeypatch.setattr("capture.extras.import_module", Mock(side_effect=ImportError(cause)))
+    with pytest.raises(CameraError, match=remedy):
+        load_extra("pyrealsense2", "realsense", "RealSense cameras")
 
 
 def test_init_does_not_take_a_realsense_for_webcams(bare, duolux, monkeypatch):
