@@ -31,6 +31,7 @@ from duolux.running.protocols import RestoredFrame
 
 _DEPTH = 10  # messages that a slow subscriber may fall behind
 _RECEIPT_S = 1.0
+_GREETING_S = 1.5  # for which cameras wait, so that a subscriber that is already there gets the first frames
 _LONELY_S = 5.0  # with no subscriber, after which the user is told
 _JPEG_BYTES = 180_000  # three datagrams, which Linux's usual socket buffer holds
 _QUALITIES = 30, 90
@@ -53,6 +54,7 @@ class TopicOutput:
         self._news: list[Event] = []
         self._epochs = epochs
         self._refused, self._heard_s, self._is_lonely = 0, 0.0, False
+        self._await_audience(_GREETING_S * live)
         self._outlet = Outlet(self._send, live=live, stop=stop)
 
     @property
@@ -86,16 +88,18 @@ class TopicOutput:
     def _is_heard(self) -> bool:
         return any(own.is_heard for own in self._pictures)
 
+    def _await_audience(self, seconds: float) -> None:
+        deadline = time.perf_counter() + seconds
+        while not self._is_heard and time.perf_counter() < deadline and not self._stop.wait(0.02):
+            pass
+
     def _await_receipts(self, seconds: float) -> None:
         for publication in self._pictures:
             publication.await_receipts(seconds / len(self._pictures))
 
     def _begin(self, first: RestoredFrame) -> None:
         """Stored frames that came from no ROS topic are stamped as if they began now."""
-        if not self._live:
-            deadline = time.perf_counter() + bus.DISCOVERY_S
-            while not self._is_heard and time.perf_counter() < deadline and not self._stop.wait(0.02):
-                pass
+        self._await_audience(bus.DISCOVERY_S * (not self._live))
         self._epochs.append(time.time_ns() - (time.perf_counter_ns() if self._live else first.pair.time_ns))
         if self._copies and first.rgb.itemsize > 1 and not self._eight_bits:
             text = f"RViz cannot show rgb16. Give it {self._topic}/compressed, or add --ros-encoding rgb8."

@@ -52,6 +52,7 @@ function send(input) {
     note(input, `${name} must be from ${input.min} to ${input.max}${unit ? ` ${unit}` : ""}. It was not changed.`, true);
     return false;
   }
+  note(input, "");
   const [values, value] = [edits[input.id](input.value), +input.value];
   change(() => values, (text, failed) => {
     note(input, text, failed);

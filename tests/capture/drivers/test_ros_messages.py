@@ -40,7 +40,11 @@ def yuv(rgb, encoding, is_full, stamp_ns=0):
 
 
 def scene(brightness):
-    return (cv2.resize(motorcycle()[0], (96, 64), interpolation=cv2.INTER_AREA) * float(brightness)).repeat(2, 0).repeat(2, 1)
+    return (
+        (cv2.resize(motorcycle()[0], (96, 64), interpolation=cv2.INTER_AREA) * float(brightness))
+        .repeat(2, 0)
+        .repeat(2, 1)
+    )
 
 
 @pytest.mark.parametrize("encoding", ["yuv422_yuy2", "yuv422", "nv12", "nv21"])
@@ -60,7 +64,10 @@ def test_one_dark_frame_tells_the_range_of_a_whole_bag(tmp_path):
             for topic, message in zip(topics, (mono, yuv(truth, "nv21", True, number * 10**8)), strict=True):
                 bag.write(topic, number * 10**8, ros_types().serialize_cdr(message, IMAGE))
     pairs = [item for item in open_recording(tmp_path / "bag").items() if isinstance(item, FramePair)]
-    assert [np.abs(unpack(pair.color) - truth).max() < 2.5 for pair, truth in zip(pairs, scenes, strict=True)] == [True, True]
+    assert [np.abs(unpack(pair.color) - truth).max() < 2.5 for pair, truth in zip(pairs, scenes, strict=True)] == [
+        True,
+        True,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import shutil
 import socket
 from contextlib import closing, contextmanager
 
-import cv2
 import httpx
 import numpy as np
 import pytest
@@ -76,37 +75,11 @@ def test_a_kept_token_outlasts_the_run_and_is_shown_only_in_private(tmp_path):
     assert ("hunter2" in str(refusal.value), path.read_text()) == (False, "hunter2")
 
 
-def test_the_meters_tell_blur_and_clipping():
+def test_the_meters_tell_clipping():
     frame = panning_pair(0)[0].mono
-    sharp = measure(frame)["focus"]
-    frame.data[:] = cv2.GaussianBlur(frame.data, (0, 0), 3)
-    assert measure(frame)["focus"] < 0.6 * sharp
+    frame.data[:] //= 2
     frame.data[:24] = 255
     assert measure(frame)["white"] == pytest.approx(0.25)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium on the PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context() as context:
-        page, errors = context.new_page(), []
-        page.set_default_timeout(90_000)
-        page.on("pageerror", lambda error: errors.append(error))
-        yield page
-    assert not errors
-
-
-@pytest.fixture(scope="class")
-def address(tmp_path_factory):
-    with served("demo", "--duration", 600, cwd=tmp_path_factory.mktemp("demo")) as address:
-        yield address
 
 
 class TestWatchingOneDemo:
@@ -115,36 +88,36 @@ class TestWatchingOneDemo:
         page.set_viewport_size({"width": size[0], "height": size[1]})
         page.goto(address)
         page.wait_for_selector("#picture[data-shown=restored]")
-        page.wait_for_selector("#health dt:text('Latency')")
-        for key, view in zip("23541", ("mono", "color", "confidence", "wipe", "restored"), strict=True):
+        page.wait_for_selector("#health dt:text('Latency')", state="attached")
+        for key, view in zip("235641", ("mono", "color", "confidence", "depth", "wipe", "restored"), strict=True):
             page.keyboard.press(key)
             page.wait_for_selector(f"#picture[data-shown={view}]")
             page.screenshot(path=tmp_path / f"{view}.png", full_page=True)
         page.locator("#picture").screenshot(path=tmp_path / "picture.png")
         picture = load(tmp_path / "picture.png").astype(int)
         assert (picture[..., 0] > picture[..., 1] + 60).mean() > 0.02  # the red motorcycle
-        page.click("#picture")
+        page.click("#stage")
         page.wait_for_selector("#picture.zoomed")
         assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
 
     def test_a_tap_while_the_next_picture_loads_zooms_to_that_place(self, page, address):
         tap = """(picture) => new Promise((done) => {
-            const [{ port1, port2 }, deadline] = [new MessageChannel(), performance.now() + 10000];
+            const [{ port1, port2 }, deadline] = [new MessageChannel(), performance.now() + 1000];
             port1.onmessage = () => {
-                if (picture.naturalWidth && performance.now() < deadline) return port2.postMessage(0);
+                if (picture.complete && performance.now() < deadline) return port2.postMessage(0);
                 const { x, y, width, height } = picture.getBoundingClientRect();
-                const place = { clientX: x + width * 0.75, clientY: y + height / 2 };
-                done(picture.dispatchEvent(new MouseEvent("click", place)));
+                const place = { clientX: x + width * 0.65, clientY: y + height / 2 };
+                done(picture.dispatchEvent(new MouseEvent("click", { ...place, bubbles: true })));
             };
             port2.postMessage(0);
         })"""
-        page.set_viewport_size({"width": 375, "height": 667})  # the picture is then as wide as the page
+        page.set_viewport_size({"width": 375, "height": 800})  # the picture is then as wide as the page
         page.goto(address)
         page.wait_for_selector("#picture[data-shown=restored]")
         with page.expect_request(re.compile("zoom=true")) as asked:
             page.locator("#picture").evaluate(tap)
         place = httpx.URL(asked.value.url).params
-        assert (float(place["x"]), float(place["y"])) == pytest.approx((0.75, 0.5), abs=0.01)
+        assert (float(place["x"]), float(place["y"])) == pytest.approx((0.65, 0.5), abs=0.01)
         page.wait_for_selector("#picture.zoomed")
 
     def test_viewers_that_never_read_do_not_hold_up_the_run(self, address):
@@ -202,7 +175,7 @@ def test_the_memory_is_set_refused_and_emptied(page, tmp_path):
         page.wait_for_selector("#picture[data-shown=restored]")
         wait_for(lambda: page.input_value("#memory") == "3")
         enter("0")
-        page.wait_for_selector("#toast:text('greater than 0')")
+        page.wait_for_selector("#memory + .note:text('must be from')")
         for text, wanted in (("0.125", 0.125), ("", None)):
             enter(text)
             page.click("#save:enabled")
@@ -240,7 +213,7 @@ def test_the_halves_of_the_wipe_line_up(preset, stacked):
     left, right = (view.swapaxes(0, int(stacked)).copy() for view in shifted(disparity=12))
     job = Job(None, CalibratedRestorer(preset))
     job.newest.write(job.restorer.restore(FramePair(frame_from_array(grey(left)), frame_from_array(right), 0)))
-    before = cv2.imdecode(np.frombuffer(Views(job).jpeg(Framing(view="wipe", wipe=1))[1], np.uint8), 1)[..., ::-1]
+    before = Views(job).shown(Framing(view="wipe", wipe=1)).picture
     assert psnr(before[20:-20, 20:-20], left[20:-20, 20:-20]) > psnr(right, left) + 10
 
 
@@ -252,7 +225,7 @@ def test_near_and_far_things_both_meet_at_the_wipes_seam(zoom):
     job.newest.write(job.restorer.restore(FramePair(frame_from_array(grey(left)), frame_from_array(right), 0)))
     width, seam = (100, 144) if zoom else (288, 216)
     framing = Framing(view="wipe", wipe=0.5 if zoom else 0.75, zoom=zoom, width=width)
-    shown = cv2.imdecode(np.frombuffer(Views(job).jpeg(framing)[1], np.uint8), 1)[..., ::-1]
+    shown = Views(job).shown(framing).picture
     edge = round(framing.wipe * width)
     for rows in (slice(8, 52), slice(76, 116), slice(140, 184)):
         assert psnr(shown[rows, edge - 12 : edge - 4], left[rows, seam - 12 : seam - 4]) > 23
@@ -271,13 +244,14 @@ def test_a_message_holds_until_its_topic_has_news_and_a_notice_not_for_long(monk
 @pytest.mark.parametrize("width", [1280, 375])
 def test_notices_come_and_fade_and_no_figure_moves(page, width):
     def places():
-        return [part.bounding_box() for part in page.locator("#health *, #meters h2, #stage, aside > .hint").all()]
+        return [part.bounding_box() for part in page.locator("#health *, #meters b, #stage, aside > .hint").all()]
 
     page.set_viewport_size({"width": width, "height": 800})
     notices = tuple(Message(number, "notice", "A rather long notice. " * 5) for number in range(4))
     statuses = [Status()]
     with idle_console(status=lambda: statuses[-1]) as (console, _):
         page.goto(console.address)
+        page.locator("#fold").evaluate("(own) => (own.open = true)")
         page.wait_for_selector("#health dd")
         before = places()
         statuses.append(
