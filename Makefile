@@ -11,7 +11,7 @@ FLOORS := $(abspath $(VENV))-floors
 NEWEST := $(abspath $(VENV))-newest
 ARM := $(abspath $(VENV))-arm
 
-.PHONY: demo test test-libraries lint wheel floors newest arm
+.PHONY: demo test test-libraries lint wheel wheels floors newest arm
 
 demo: $(VENV)/.installed
 	$(BIN)/duolux demo
@@ -35,6 +35,9 @@ lint: $(VENV)/.installed-dev
 wheel:
 	rm -rf $(WHEEL)
 	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir $(WHEEL) .
+
+wheels: | $(BIN)/python
+	.ci/wheels $(abspath $(BIN))/pip
 
 # The demo and the quick tests, in the environment $(1). Both take duolux as installed there, so it compiles once.
 trial = cd $(1) && bin/duolux demo --duration 2 --port 0 && $(CURDIR)/tests/side-by-side bin/pytest \

@@ -243,9 +243,8 @@ def test_in_a_replay_no_step_is_lost_and_thumb_and_picture_follow_each_other(pho
         for index in range(90):
             pair = panning_pair(index % 30)[0]
             pair.mono.data[:] = marked(pair.mono.data, index)
-            writer.write(
-                replace(pair, **{own: replace(getattr(pair, own), time_ns=index * 10**8 // 3) for own in ROLES})
-            )
+            frames = {own: replace(getattr(pair, own), time_ns=index * 10**8 // 3) for own in ROLES}
+            writer.write(replace(pair, index=index, **frames))
     with served("replay", tmp_path / "a.mcap", "--preset", "live") as address:
         show(phone, address)
         phone.tap("[data-view=mono]")
