@@ -39,6 +39,7 @@ class Stream:
         self.parallax: tuple[Warp, Matches | None] = self.rig.tracker.warp(0, 0), None
         self._sigmas, self._light, self._options = [np.inf, np.inf], 1.0, options
         self._renewed, self._moved = 0.0, STILL  # since the last fusion: the share of the colour mean, and the rig
+        self._toe = 1.0  # of the levels that its lines are on
         self._tuning, self._buffers = tuning, Buffers()
         self._tone: Tone | None = None
         self._time_s: float | None = None
@@ -112,7 +113,7 @@ class Stream:
         known = known_of(views, found)
         self._lines, self.acuities = fuse(scribbles, found.guide, variance, found.size, known, self._buffers)
         self.parallax, self._options, self._renewed, self._moved = (found.warp, found.matches), options, 0.0, STILL
-        self._sigmas = views.scale.sigmas if state is State.TRACKING else [np.inf, np.inf]
+        self._toe, self._sigmas = views.scale.toe, views.scale.sigmas if state is State.TRACKING else [np.inf, np.inf]
         (height, width), step = found.size, max(found.size) // 40 + 1
         mono, lines = found.guide[:height:step, :width:step], self._lines[:, :height:step, :width:step]
         colors, frames = lines[:3] + lines[3:6] * mono, views.lights[0].usual_frames
@@ -123,7 +124,8 @@ class Stream:
         """The last fusion's lines, moved with the rig, while the means have hardly changed since."""
         motion, self._renewed = self.accumulator.steady_motion, self._renewed + 1 / views.lights[1].usual_frames
         is_same = self.found and self.found.warp is warp and options is self._options and not options.on_stage
-        if not (motion and is_same) or self.rig.has_turn or self._renewed > self._tuning.reuse_share:
+        changed = max(self._renewed, abs(np.log(views.scale.toe / self._toe)))
+        if not (motion and is_same) or self.rig.has_turn or changed > self._tuning.reuse_share:
             return None
         if (motion := motion._replace(common=motion.common + self._moved)).is_still:
             return self._lines

@@ -21,13 +21,14 @@ from duolux.storage.guard import output_kind
 from pipeline.rig import ROUND
 
 MOST_RANGE = 32 * ROUND  # frames: the most that a lost worker wastes
+LEAD_IN = 4 * ROUND  # pairs that are restored before a range, so that its estimates meet those of the one before
 
 
 def restore_range(replay: Replay, indexes: range, folder: Path, suffix: str) -> list[tuple[int, int, Tags]]:
     """Runs on a worker, and may run twice. Returns the index, the time and the tags of each frame."""
     footage = replay.open()
     if missing := {index for index in indexes if not frame_path(folder, index, suffix).exists()}:
-        for restored in replay.frames(footage, indexes):
+        for restored in replay.frames(footage, range(max(indexes.start - LEAD_IN, 0), indexes.stop)):
             if restored.pair.index in missing:
                 path = frame_path(folder, restored.pair.index, suffix)
                 write_image(path, restored.picture, Tags.of(restored.pair, restored.name))

@@ -3,7 +3,7 @@
 import csv
 import shlex
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -18,6 +18,7 @@ from capture.recording.playback import Playback
 from capture.recording.reader import Footage
 from capture.recording.writer import RecordingWriter
 from duolux.calibrating.store import completed_text, parse_calibration, ros_lenses
+from duolux.errors import UsageError
 from duolux.outputs.folder import FolderOutput, frame_path
 from duolux.outputs.images import write_image
 from duolux.outputs.tags import Tags
@@ -67,7 +68,10 @@ def export_images(footage: Footage, indexes: range, output: Path, *, overwrite: 
         claim(path, overwrite=overwrite)
     for path, text in texts.items():
         path.write_text(text, encoding="utf-8")
-    count = _write_pairs(chain([first], pairs), output, recorded_rig(footage).name, overwrite=overwrite)
+    name = None
+    with suppress(UsageError):  # the pairs matter more than a rig file that cannot be read
+        name = recorded_rig(footage).name
+    count = _write_pairs(chain([first], pairs), output, name, overwrite=overwrite)
     flags = "".join(f" --{path.stem} {shlex.quote(str(path))}" for path in texts)
     folders = shlex.join(str(output / role) for role in ROLES)
     say(f"Wrote {count} pairs to {output}. Restore them with: duolux restore {folders}{flags} -o OUT")

@@ -27,7 +27,7 @@ def shots(image, numbers, first_ns=0):
 
 @pytest.mark.parametrize("live", [False, True])
 def test_frames_pair_by_time_and_every_pair_is_recorded(tmp_path, live):
-    first_ns = 10**18 if live else -(10**9)
+    first_ns = 10**17 if live else -(10**9)
     mono, color = shots(MONO, [0, 1, 2, 3, 5, 6, 7, 8], first_ns), shots(RIGHT, range(1, 11), first_ns + 3_000_000)
     with duolux.open(mono, color, record=tmp_path / "a.mcap", live=live) as stream:
         frames = list(stream)

@@ -20,7 +20,7 @@ def test_a_real_daylit_room_has_stacked_cameras_no_flicker_and_no_colour_at_its_
     shared_data, exposure, preset
 ):
     paths = (shared_data / "raw-low-light" / f"{role}_1-{exposure}s.raw" for role in ("mono", "color"))
-    restorer = duolux.Restorer(preset, **RAW)
+    restorer = duolux.Restorer(preset, color_matrix=np.eye(3), **RAW)
     result = restorer.restore(*(np.fromfile(path, np.uint8).reshape(1024, 1280) for path in paths))
     assert restorer.estimates.direction == "above"
     assert not {"mono_bands", "color_bands"} & {*restorer.estimates.faults}

@@ -41,4 +41,4 @@ def test_beside_a_covered_mono_camera_the_colour_camera_gathers_its_own_light(wh
 def test_two_frames_after_a_camera_sees_again_the_picture_is_no_worse_than_a_still(fault, white):
     shots = interrupted(white, **fault)
     results = stream(shots)
-    assert all(score(results[index]) > score(still(shots[index])) - 0.3 for index in (62, 65))
+    assert all(score(results[index]) > score(still(shots[index])) - 0.3 for index in range(62, 66))

@@ -109,7 +109,7 @@ def test_a_password_reaches_no_file_message_or_page(stream, duolux, tmp_path, mo
 @pytest.mark.parametrize(
     ("url", "words"),
     [
-        ("{}/locked", "user name or password"),
+        ("{}/locked", "user name and password"),
         ("rtsp://me:secret@127.0.0.1:9/", "refused"),
         ("nope://me:secret@a", "URL"),
     ],

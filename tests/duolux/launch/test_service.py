@@ -106,11 +106,11 @@ def test_the_watchdog_is_not_fed_while_any_part_is_stuck(systemd, tmp_path, monk
     sticks, has_stuck, frees = threading.Event(), threading.Event(), threading.Event()
 
     def passing(part, inner):
-        def call(*arguments):
+        def call(*arguments, **options):
             if part == stuck and sticks.is_set():
                 has_stuck.set()
                 frees.wait(60)
-            return inner(*arguments)
+            return inner(*arguments, **options)
 
         return call
 

@@ -28,8 +28,9 @@ COLOR = (200, 40, 90)
 
 
 def restored(index, rgb, fps=20):
-    pair = SimpleNamespace(index=index, time_ns=5 * 10**9 + round(index * 1e9 / fps))
-    return SimpleNamespace(pair=pair, rgb=rgb, picture=rgb)
+    pair = SimpleNamespace(index=index, time_ns=5 * 10**9 + round(index * 1e9 / fps), wall=None)
+    pair.mono = SimpleNamespace(exposure_us=None)
+    return SimpleNamespace(pair=pair, rgb=rgb, picture=rgb, name=None)
 
 
 def numbered(index):

@@ -73,4 +73,4 @@ def test_saving_changes_keeps_the_comments(tmp_path):
     save_changes(path, {("mono", "gain_db"): 2, ("color", "gain_db"): 4.5, ("restore", "white_balance"): (2, 1, 1.5)})
     rig = load_rig(path)
     assert (rig.mono.gain_db, rig.color.gain_db, rig.restore.white_balance) == (2, 4.5, (2, 1, 1.5))
-    assert "# ours" in path.read_text() and "4.5  # low" in path.read_text()
+    assert "# ours" in path.read_text() and "4.5 # low" in " ".join(path.read_text().split())

@@ -113,7 +113,7 @@ def test_low_space_is_warned_of_and_pre_roll_is_kept(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("is_told", [True, False], ids=["full disk", "quota"])
 def test_with_no_room_a_start_leaves_no_file(duolux, tmp_path, monkeypatch, is_told):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**5 if is_told else 10**12))
