@@ -29,7 +29,8 @@ from tests.gentl import nodes
 from tests.processes import ROOT
 from tests.scenes import mosaic, shifted
 
-WRITTEN = ROOT / "tests" / "data" / "written-by-4c0bb7b"
+WRITTEN = sorted((ROOT / "tests" / "data").glob("written-by-*"))
+each_release = pytest.mark.parametrize("written", WRITTEN, ids=lambda path: path.name)
 ITS_PRODUCER = "/tmp/sdk/test.cti"
 
 
@@ -45,7 +46,7 @@ def commands(command, name):
 def interface():
     """At each release, this is saved as tests/data/interface-COMMIT.json."""
     restorer, sections = duolux.Restorer(), RigConfig.model_fields.items()
-    with duolux.open(WRITTEN / "recording.mcap", preset="live") as stream:
+    with duolux.open(WRITTEN[0] / "recording.mcap", preset="live") as stream:
         frame = next(stream)
     return dict(commands(typer.main.get_command(app), "duolux")) | {
         "names": [name for name in duolux.__all__ if getattr(duolux, name)],
@@ -92,28 +93,30 @@ def keys(value, prefix=""):
     return {key for name, item in items for key in {prefix + name, *keys(item, f"{prefix}{name}.")}}
 
 
-def assert_keeps_keys(text, name):
-    assert keys(json.loads((WRITTEN / name).read_text())) - keys(json.loads(text)) == set()
+def assert_keeps_keys(text, path):
+    assert keys(json.loads(path.read_text())) - keys(json.loads(text)) == set()
 
 
-def test_a_releases_recording_opens_bit_exact_and_replays_with_its_calibration(duolux, tmp_path):
+@each_release
+def test_a_releases_recording_opens_bit_exact_and_replays_with_its_calibration(written, duolux, tmp_path):
     """Its cameras were the test producer's, which filmed this scene."""
     left, right = shifted(size=(48, 64))
-    pairs = [item for item in open_recording(WRITTEN / "recording.mcap").items() if isinstance(item, FramePair)]
-    assert len(pairs) == 2
+    pairs = [item for item in open_recording(written / "recording.mcap").items() if isinstance(item, FramePair)]
+    assert len(pairs) == json.loads((written / "info.json").read_text())["pairs"]
     for frame, truth in ((pairs[1].mono, left[..., 1]), (pairs[1].color, mosaic(right))):
         np.testing.assert_array_equal(unpack(frame), truth.astype(int) * 16)
-    assert_keeps_keys(duolux("info", WRITTEN / "recording.mcap", "--json")[1], "info.json")
+    assert_keeps_keys(duolux("info", written / "recording.mcap", "--json")[1], written / "info.json")
     report = tmp_path / "replay.json"
-    for more in ((), ("--calibration", WRITTEN / "calibration.yaml")):
+    for more in ((), ("--calibration", written / "calibration.yaml")):
         flags = "-o", tmp_path / "frames", "--no-preview", "--report", report, "--overwrite"
-        assert duolux("replay", WRITTEN / "recording.mcap", *flags, *more)[0] == 0
-        assert json.loads(report.read_text())["restored"] == 2
-    assert_keeps_keys(report.read_text(), "replay.json")
+        assert duolux("replay", written / "recording.mcap", *flags, *more)[0] == 0
+        assert json.loads(report.read_text())["restored"] == len(pairs)
+    assert_keeps_keys(report.read_text(), written / "replay.json")
 
 
-def test_a_releases_calibration_reads_as_it_was_given():
-    calibration = load_calibration(WRITTEN / "calibration.yaml")
+@each_release
+def test_a_releases_calibration_reads_as_it_was_given(written):
+    calibration = load_calibration(written / "calibration.yaml")
     assert calibration.geometry.translation_mm == pytest.approx((-60, 0, 0))
     assert (calibration.dark.mono.black_level, calibration.color_matrix[0]) == (
         pytest.approx(64, abs=0.5),
@@ -121,9 +124,11 @@ def test_a_releases_calibration_reads_as_it_was_given():
     )
 
 
-def test_a_releases_rig_file_runs_and_reports_every_key(duolux, producer, tmp_path):
+@each_release
+def test_a_releases_rig_file_runs_and_reports_every_key(written, duolux, producer, tmp_path):
     nodes.describe(tmp_path, WIDTH=64, HEIGHT=48)
-    (rig := tmp_path / "rig.yaml").write_text((WRITTEN / "rig.yaml").read_text().replace(ITS_PRODUCER, str(producer)))
-    code, text = duolux("run", rig, "--frames", 3, "--no-preview", "--report", tmp_path / "run.json")
+    (rig := tmp_path / "rig.yaml").write_text((written / "rig.yaml").read_text().replace(ITS_PRODUCER, str(producer)))
+    flags = "--record", tmp_path / "a.mcap", "--no-preview", "--report", tmp_path / "run.json"
+    code, text = duolux("run", rig, "--frames", 3, *flags)
     assert code == 0, text
-    assert_keeps_keys((tmp_path / "run.json").read_text(), "run.json")
+    assert_keeps_keys((tmp_path / "run.json").read_text(), written / "run.json")

@@ -145,8 +145,9 @@ for (const [id, press] of Object.entries(presses))
   $(id).onclick = () => {
     [...typed].forEach(send); // on a phone, a tap on a button need not end the typing
     const [values, refused] = [press(), document.querySelector("[aria-invalid=true]")];
-    if (id !== "save" || !refused) return change(() => values);
-    toast(`Nothing was saved. ${refused.nextSibling.textContent}`, true);
+    const tellSaved = (text, failed) => toast(failed ? `Nothing was saved. ${text}` : text, failed);
+    if (id !== "save" || !refused) return change(() => values, id === "save" ? tellSaved : undefined);
+    tellSaved(refused.nextSibling.textContent, true);
     note(refused, "");
   };
 $("seek").onpointerdown = () => (isDragging = true);

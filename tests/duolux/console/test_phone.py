@@ -166,7 +166,7 @@ class TestOneRig:
         rig[0].write_text("mono: [")
         enter(phone, "#sharpen", "0.5")
         phone.tap("#save")
-        phone.wait_for_selector("#toast.warning")
+        phone.wait_for_selector("#toast.warning:text('Nothing was saved')")
         phone.screenshot(path=tmp_path / "unsaved.png")
         assert (is_in_view(phone, "#toast"), rig[0].read_text()) == (True, "mono: [")
         rig[0].write_text(text)
@@ -268,7 +268,7 @@ def test_in_a_replay_no_step_is_lost_and_thumb_and_picture_follow_each_other(pho
 
 def test_a_night_rig_shows_what_changes_and_lists_its_events(phone, tmp_path):
     config = yaml.safe_load((ROOT / "configs" / "simulated-night.yaml").read_text())
-    config |= {"name": "<b>pond</b> " * 8, "record": config["record"] | {"post_roll_s": 0.3}}
+    config |= {"name": "<b>pond</b> " * 8, "record": config["record"] | {"post_roll_s": 0.3, "folder": "events"}}
     (tmp_path / "rig.yaml").write_text(yaml.safe_dump(config))
     with served("run", tmp_path / "rig.yaml", "--no-restore") as address:
         phone.set_viewport_size({"width": 320, "height": 568})
