@@ -26,7 +26,7 @@ class Tuning:
     plane_chi2: float = 2.5  # above which a tile has changed: for each of its planes,
     age_chi2: float = 1.7  # and for each doubling of its mean's length, since what has lasted tends to last
     drift_chi2: float = 12.0  # in place of the second, for the summed innovation
-    plain_chi2: float = 21.0  # in place of the second, for a change that noise does not feign
+    plain_chi2: float = 17.0  # in place of the second, for a change that noise does not feign
     alert_share: float = 0.3  # of the threshold, that is left where the mono camera saw such a change
     distrust: float = 2.0  # in frames' variance: what the past gains for the square of the excess over that χ²
     drift_decay: float = 0.85  # what is left of the summed innovation after a frame
