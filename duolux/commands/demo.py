@@ -37,7 +37,7 @@ def demo(
         plan = replace(plan, outputs=(next(Path(name) for name in names if not Path(name).exists()) / "restored.mp4",))
     if plan.frames is plan.duration_s is None:
         plan = replace(plan, duration_s=DEMO_S)
-    pictures = [_picture_beside(path) for path in plan.files[:1]]
+    pictures = [_picture_beside(path) for path in plan.outputs if isinstance(path, Path)][:1]
     plan.check(record, *pictures)
     for picture in pictures:
         claim(picture, overwrite=plan.overwrite)

@@ -35,7 +35,7 @@ class Plan:
 
     @property
     def targets(self) -> tuple[Target, ...]:
-        return (*self.outputs, self.depth) if self.depth else self.outputs
+        return (self.depth, *self.outputs) if self.depth else self.outputs
 
     def suffix_of(self, folder: Path) -> str:
         return ".png" if folder is self.depth else self.frame_suffix

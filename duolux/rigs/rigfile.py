@@ -22,6 +22,7 @@ from pipeline.options import Direction, Preset, View
 RIG_VERSION = 1
 MOST_LATENCY_MS = 10_000
 MOST_NAME = 100
+_JOINERS = dict.fromkeys((0x200C, 0x200D))  # unseen, but part of Persian and Indic words
 OPENCV_FORMATS = ("MJPG", "YUYV", "GREY", "Y16")
 
 Word = BeforeValidator(lambda value: key_name(value) if isinstance(value, str) else value)
@@ -173,7 +174,7 @@ def _hour(text: str) -> str:
 
 
 def _name(text: str) -> str:
-    if not (0 < len(text) <= MOST_NAME and text.isprintable()):
+    if not (0 < len(text) <= MOST_NAME and text.translate(_JOINERS).isprintable()):
         raise ValueError(f"it should be one line of up to {MOST_NAME} letters")
     return text
 

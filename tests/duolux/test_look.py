@@ -143,4 +143,5 @@ def test_depth_is_written_as_millimetres(duolux, tmp_path):
         maps = next(video.decode()).to_ndarray(), load(tmp_path / "d" / "000000.png"), load(tmp_path / "d.png")
     assert all((own == maps[0]).all() and own.dtype == np.uint16 for own in maps)
     assert np.median(maps[0][70:170, 130:230]) == pytest.approx(1500, abs=20)
-    assert "needs the rig's lenses" in duolux("restore", *files, "--depth", tmp_path / "e.png")[1]
+    refusal = duolux("restore", *files, "-o", tmp_path / "a.png", "--depth", tmp_path / "e.png")[1]
+    assert ("needs the rig's lenses" in refusal, (tmp_path / "a.png").exists()) == (True, False)

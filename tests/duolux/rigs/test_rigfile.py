@@ -74,3 +74,10 @@ def test_saving_changes_keeps_the_comments(tmp_path):
     rig = load_rig(path)
     assert (rig.mono.gain_db, rig.color.gain_db, rig.restore.white_balance) == (2, 4.5, (2, 1, 1.5))
     assert "# ours" in path.read_text() and "4.5 # low" in " ".join(path.read_text().split())
+
+
+def test_a_name_may_hold_joiners_but_no_control_or_reversal():
+    assert parse(f"{PLAIN}name: a\u200cb", "rig", RigConfig).name == "a\u200cb"
+    for letter in (r"\n", r"\e", r"\u202e"):
+        with pytest.raises(UsageError, match="one line"):
+            parse(f'{PLAIN}"name":  "a{letter}b"', "rig", RigConfig)
