@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -47,8 +48,8 @@ def as_exported(frame: Frame, row: dict[str, str], path: Path) -> Frame:
 def tagged_clock(path: Path, time_ns: int) -> WallClock | None:
     """That by which `time_ns` is the time in the image's EXIF."""
     with suppress(OSError, ValueError, TypeError, KeyError, SyntaxError, Image.DecompressionBombError):
-        with Image.open(path) as image:  # for a PNG's tags, Pillow would decode its pixels
-            exif = Image.Image.getexif(image)
+        with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
+            exif = Image.Image.getexif(image)  # for a PNG's tags, Pillow would decode its pixels
             tags = dict(exif) | exif.get_ifd(IFD.Exif)
         text = f"{tags[Base.DateTimeOriginal]}.{str(tags.get(Base.SubsecTimeOriginal, 0)).strip()[:6] or 0}"
         zone = tags.get(Base.OffsetTimeOriginal, "")
