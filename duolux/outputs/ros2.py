@@ -54,7 +54,8 @@ class TopicOutput:
         self._news: list[Event] = []
         self._epochs = epochs
         self._refused, self._heard_s, self._is_lonely = 0, 0.0, False
-        self._await_audience(_GREETING_S * live)
+        if live:
+            self._await_audience(_GREETING_S)
         self._outlet = Outlet(self._send, live=live, stop=stop)
 
     @property
@@ -99,7 +100,8 @@ class TopicOutput:
 
     def _begin(self, first: RestoredFrame) -> None:
         """Stored frames that came from no ROS topic are stamped as if they began now."""
-        self._await_audience(bus.DISCOVERY_S * (not self._live))
+        if not self._live:
+            self._await_audience(bus.DISCOVERY_S)
         self._epochs.append(time.time_ns() - (time.perf_counter_ns() if self._live else first.pair.time_ns))
         if self._copies and first.rgb.itemsize > 1 and not self._eight_bits:
             text = f"RViz cannot show rgb16. Give it {self._topic}/compressed, or add --ros-encoding rgb8."

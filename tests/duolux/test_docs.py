@@ -74,9 +74,8 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower().replace(
-            "`", ""
-        )
+        text = target.read_text(encoding="utf-8").lower().replace("`", "") if anchor else ""
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text
 
 
 def test_the_references_are_complete():
